@@ -1,0 +1,1 @@
+"""SymPy formulas: read from users' text, evaluated with NumPy, printed for OpenMM."""

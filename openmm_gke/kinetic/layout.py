@@ -1,0 +1,88 @@
+"""Which shape acts on which degree of freedom."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arguments import Array
+from .shape import QUADRATIC, Shape
+
+
+@dataclass(frozen=True)
+class Modes:
+    """A shape on the projections of z onto orthonormal directions, each of shape (particles, 3)."""
+
+    shape: Shape
+    directions: Array
+
+    def project(self, z: Array) -> Array:
+        return np.einsum("kij,ij->k", self.directions, z)[:, None]
+
+    def expand(self, amplitudes: Array) -> Array:
+        return np.einsum("kij,k->ij", self.directions, amplitudes[:, 0])
+
+
+@dataclass
+class Layout:
+    """`shapes[codes[i, axis]]` acts on that component. Code 0 is the quadratic energy.
+
+    The methods take and return z of shape (particles, 3), each component in its shape's scale.
+    """
+
+    codes: Array
+    shapes: list[Shape] = field(default_factory=lambda: [QUADRATIC])
+    modes: Modes | None = None
+
+    @classmethod
+    def quadratic(cls, n_particles: int) -> "Layout":
+        return cls(np.zeros((n_particles, 3), dtype=int))
+
+    def assign(self, shape: Shape, atoms: Array, axes: slice = slice(None)) -> None:
+        if shape.is_quadratic:
+            return
+        if shape not in self.shapes:
+            self.shapes.append(shape)
+        self.codes[atoms, axes if shape.dimension == 1 else slice(shape.dimension)] = self.shapes.index(shape)
+
+    @property
+    def special_shapes(self) -> list[Shape]:
+        """Every shape that is not quadratic."""
+        return self.shapes[1:] + ([self.modes.shape] if self.modes else [])
+
+    def _parts(self) -> Iterator[tuple[Shape, Array]]:
+        for code, shape in enumerate(self.shapes):
+            yield shape, self.codes == code
+
+    def energy_scales(self, kT: float) -> Array:
+        """Return ε of every component, in kJ/mol."""
+        return np.array([shape.energy_scale or kT for shape in self.shapes])[self.codes]
+
+    def value(self, z: Array) -> Array:
+        """Return u, with a joint term shared equally among its components."""
+        result = np.zeros_like(z)
+        for shape, mask in self._parts():
+            values = shape.value(z[mask].reshape(-1, shape.dimension))
+            result[mask] = np.repeat(values / shape.dimension, shape.dimension)
+        if self.modes:
+            along = self.modes.project(z)
+            result += (self.modes.shape.value(along) - QUADRATIC.value(along)).sum() / z.size
+        return result
+
+    def gradient(self, z: Array) -> Array:
+        result = np.zeros_like(z)
+        for shape, mask in self._parts():
+            result[mask] = shape.gradient(z[mask].reshape(-1, shape.dimension)).ravel()
+        if self.modes:
+            along = self.modes.project(z)
+            result += self.modes.expand(self.modes.shape.gradient(along) - along)
+        return result
+
+    def sample(self, kT: float, rng: np.random.Generator) -> Array:
+        z = np.zeros(self.codes.shape)
+        for shape, mask in self._parts():
+            z[mask] = shape.sample(mask.sum() // shape.dimension, shape.beta(kT), rng).ravel()
+        if self.modes:
+            along = self.modes.project(z)
+            z += self.modes.expand(self.modes.shape.sample(len(along), 1.0, rng) - along)
+        return z
