@@ -1,0 +1,18 @@
+"""CustomIntegrator programs, composed from small moves."""
+
+from .ghmc import GHMCIntegrator
+from .langevin import GeneralizedLangevinIntegrator
+from .momenta import draw_momenta
+from .reporter import AcceptanceReporter
+from .restore import restore_integrator
+from .statistics import LowAcceptanceWarning, Statistics
+
+__all__ = [
+    "AcceptanceReporter",
+    "GHMCIntegrator",
+    "GeneralizedLangevinIntegrator",
+    "LowAcceptanceWarning",
+    "Statistics",
+    "draw_momenta",
+    "restore_integrator",
+]

@@ -1,0 +1,47 @@
+"""Langevin dynamics made exact by Metropolis tests."""
+
+from .base import KineticIntegrator
+
+
+class GHMCIntegrator(KineticIntegrator):
+    """Generalized hybrid Monte Carlo with any kinetic energy U(p): exact at every step size.
+
+    It samples exp(−(V(q) + U(p))/kT). The Hamiltonian part H is integrated and then tested, and a
+    rejection reverses the momenta. The momentum update F has a test for each component or particle.
+    OpenMM's velocities hold p/m.
+
+    Parameters
+    ----------
+    temperature
+        Of the heat bath, in kelvin.
+    frictionCoeff
+        In 1/ps.
+    stepSize
+        The time that one step advances, in ps.
+    system
+        The System that will be simulated. It is read and never changed.
+    kineticEnergy
+        One of `openmm_gke.kinetic`. The default is `Quadratic()`. Constrained atoms stay quadratic.
+    splitting
+        The order of the parts: "FHF", "HFH", "FH" or "HF".
+    momentumUpdate
+        "hmc" (the paper's), "mala", "ou" (exact, for a quadratic energy), or "auto": "ou" where U is
+        quadratic and "hmc" elsewhere.
+    substeps
+        Force evaluations for each Hamiltonian test, each advancing `stepSize/substeps`. An even
+        number uses a two-stage scheme, which is accepted more often than Verlet's.
+
+    Examples
+    --------
+    >>> import openmm
+    >>> from openmm_gke import kinetic, systems
+    >>> well = systems.double_well_1d()
+    >>> integrator = GHMCIntegrator(120, 1, 0.01, system=well.system, kineticEnergy=kinetic.LogCosh(2))
+    >>> context = openmm.Context(well.system, integrator, openmm.Platform.getPlatform("Reference"))
+    >>> context.setPositions(well.positions)
+    >>> integrator.step(100)
+    >>> integrator.getStatistics().hamiltonian_acceptance > 0.99
+    True
+    """
+
+    _TESTED = True

@@ -1,0 +1,129 @@
+"""Acceptance statistics, and the warning when they are too poor to sample."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import openmm
+
+from . import variables as var
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Counts since the integrator was made or `resetStatistics()` was called.
+
+    Momentum tests and frozen particles are observed in one momentum update of every tenth step, and
+    more often for small systems or with `substeps`. `later - earlier` gives the statistics of the
+    steps between two readings.
+    """
+
+    steps: int
+    hamiltonian_attempts: int
+    hamiltonian_accepted: int
+    nonfinite_proposals: int
+    """Proposals that overflowed, turned NaN or broke the constraint solver. All were rejected."""
+    momentum_attempts: int
+    momentum_accepted: int
+    _hamiltonian_rejection: float
+    _momentum_rejection: float
+    _observations: int
+    _frozen: float
+
+    @property
+    def hamiltonian_acceptance(self) -> float:
+        """The mean acceptance probability, which resolves rates that the counts cannot."""
+        return 1 - _mean(self._hamiltonian_rejection, self.hamiltonian_attempts)
+
+    @property
+    def momentum_acceptance(self) -> float:
+        """The mean acceptance probability of one momentum test, and 1 if every update is exact."""
+        if self._observations and not self.momentum_attempts:
+            return 1.0
+        return 1 - _mean(self._momentum_rejection, self.momentum_attempts)
+
+    @property
+    def frozen_fraction(self) -> float:
+        """The mean fraction of particles whose ∇U is zero."""
+        return _mean(self._frozen, self._observations)
+
+    def __sub__(self, earlier: "Statistics") -> "Statistics":
+        return Statistics(**{name: value - getattr(earlier, name) for name, value in vars(self).items()})
+
+    def __repr__(self) -> str:
+        rates = ("hamiltonian_acceptance", "momentum_acceptance", "frozen_fraction")
+        parts = [f"{name}={getattr(self, name):.6g}" for name in rates]
+        parts += [f"{name}={value}" for name, value in vars(self).items() if not name.startswith("_")]
+        return f"Statistics({', '.join(parts)})"
+
+
+def _mean(total: float, count: int) -> float:
+    return total / count if count else math.nan
+
+
+def read_statistics(integrator: openmm.CustomIntegrator) -> Statistics:
+    value = {counter: integrator.getGlobalVariableByName(counter.name) for counter in var.COUNTERS}
+    return Statistics(
+        steps=round(value[var.steps]),
+        hamiltonian_attempts=round(value[var.h_tests]),
+        hamiltonian_accepted=round(value[var.h_tests] - value[var.h_rejected]),
+        nonfinite_proposals=round(value[var.h_nonfinite]),
+        momentum_attempts=round(value[var.p_tests]),
+        momentum_accepted=round(value[var.p_tests] - value[var.p_rejected]),
+        _hamiltonian_rejection=value[var.h_rejection],
+        _momentum_rejection=value[var.p_rejection],
+        _observations=round(value[var.observed]),
+        _frozen=value[var.frozen],
+    )
+
+
+class LowAcceptanceWarning(UserWarning):
+    """Nearly all proposals are rejected, so the simulation hardly moves."""
+
+
+class AcceptanceWatch:
+    """Looks at the acceptance after a short first window, then after longer ones, and warns once."""
+
+    _FIRST_WINDOW = 25
+    _LATER_WINDOW = 200
+    _LOWEST = 0.05
+
+    def __init__(self) -> None:
+        self.steps_left = self._FIRST_WINDOW
+        self._start: Statistics | None = None
+        self._has_warned = False
+
+    def before_steps(self, integrator: openmm.CustomIntegrator) -> None:
+        if self._start is None:
+            self._start = read_statistics(integrator)
+
+    def after_steps(self, integrator: openmm.CustomIntegrator, steps: int) -> None:
+        self.steps_left -= steps
+        if self.steps_left > 0 or self._start is None:
+            return
+        now = read_statistics(integrator)
+        window, self._start, self.steps_left = now - self._start, now, self._LATER_WINDOW
+        # A reset or a loaded state makes the difference meaningless.
+        if self._has_warned or window.steps not in (self._FIRST_WINDOW, self._LATER_WINDOW):
+            return
+        if message := self._complaint(window):
+            self._has_warned = True
+            warnings.warn(message, LowAcceptanceWarning, stacklevel=3)
+
+    def forget(self) -> None:
+        self._start, self.steps_left = None, self._FIRST_WINDOW
+
+    def _complaint(self, window: Statistics) -> str | None:
+        if window.hamiltonian_acceptance < self._LOWEST:
+            return (
+                f"GHMC accepted {window.hamiltonian_accepted} of its last {window.hamiltonian_attempts} "
+                "proposals, so the trajectory is nearly frozen. If atoms overlap, minimize the energy first. "
+                "If the structure is freshly minimized, warm it up with GeneralizedLangevinIntegrator. "
+                "Otherwise reduce the step size: openmm_gke.tune() or `openmm-gke tune` finds a good one."
+            )
+        if window.momentum_acceptance < self._LOWEST:
+            return (
+                f"The acceptance of momentum updates is {window.momentum_acceptance:.1%}, so the thermostat "
+                "hardly acts. Reduce the friction or the step size, or choose a smoother kinetic energy."
+            )
+        return None

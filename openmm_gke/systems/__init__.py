@@ -1,0 +1,17 @@
+"""Example systems. Each builder returns a `Model` with `.system`, `.topology` and `.positions`."""
+
+from .model import Model, reduced_temperature
+from .peptide import alanine_dipeptide
+from .wca import wca_dimer, wca_fluid
+from .wells import double_well_1d, double_well_2d, paper_kinetic_energy
+
+__all__ = [
+    "Model",
+    "alanine_dipeptide",
+    "double_well_1d",
+    "double_well_2d",
+    "paper_kinetic_energy",
+    "reduced_temperature",
+    "wca_dimer",
+    "wca_fluid",
+]

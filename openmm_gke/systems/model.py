@@ -1,0 +1,39 @@
+"""What every builder returns."""
+
+from dataclasses import dataclass
+
+import openmm
+from openmm import app, unit
+
+from .._arguments import BOLTZMANN, Amount, positive
+
+
+@dataclass(frozen=True)
+class Model:
+    """The three things that a Simulation needs besides an integrator."""
+
+    system: openmm.System
+    topology: app.Topology
+    positions: unit.Quantity
+
+
+def reduced_temperature(beta: float = 1.0, epsilon: Amount = 1.0) -> unit.Quantity:
+    """Return the temperature at which `epsilon`/kT is `beta`. `epsilon` is in kJ/mol.
+
+    >>> round(reduced_temperature(beta=1).value_in_unit(unit.kelvin), 2)
+    120.27
+    """
+    energy = positive("epsilon", epsilon, unit.kilojoule_per_mole)
+    return energy / (BOLTZMANN * positive("beta", beta)) * unit.kelvin
+
+
+def particle_topology(n_particles: int, residue: str, bonded_pair: bool = False) -> app.Topology:
+    """Return one argon atom for each particle. With `bonded_pair` the first two form a molecule."""
+    topology = app.Topology()
+    chain = topology.addChain()
+    if bonded_pair:
+        pair = topology.addResidue("DIM", chain)
+        topology.addBond(*(topology.addAtom(name, app.element.argon, pair) for name in ("AR1", "AR2")))
+    for _ in range(n_particles - topology.getNumAtoms()):
+        topology.addAtom("AR", app.element.argon, topology.addResidue(residue, chain))
+    return topology
