@@ -6,6 +6,7 @@ from .momenta import draw_momenta
 from .reporter import AcceptanceReporter
 from .restore import restore_integrator
 from .statistics import LowAcceptanceWarning, Statistics
+from .walkers import Walkers
 
 __all__ = [
     "AcceptanceReporter",
@@ -13,6 +14,7 @@ __all__ = [
     "GeneralizedLangevinIntegrator",
     "LowAcceptanceWarning",
     "Statistics",
+    "Walkers",
     "draw_momenta",
     "restore_integrator",
 ]

@@ -18,11 +18,11 @@ from .binding import Binding, check_forces, find_context
 from .composition import FAILURES_BEFORE_PROJECTION, SPLITTINGS, StepWriter, runs_in_halves
 from .description import Description, check_format
 from .momenta import true_temperature
+from .momentum_move import check_method
 from .particles import Particles, assign_energy
 from .program import listing
 from .statistics import AcceptanceWatch, Statistics, read_statistics
 
-_MOMENTUM_UPDATES = ("auto", "hmc", "mala", "ou")
 # An error in a constraint is an error in reversibility, so this is tighter than OpenMM's default.
 _CONSTRAINT_TOLERANCE = 1e-6
 
@@ -54,14 +54,12 @@ class KineticIntegrator(openmm.CustomIntegrator):
         super().__init__(positive("stepSize", stepSize, unit.picosecond))
         energy = Quadratic() if kineticEnergy is None else checked_energy("kineticEnergy", kineticEnergy)
         one_of("splitting", splitting, SPLITTINGS)
-        one_of("momentumUpdate", momentumUpdate, _MOMENTUM_UPDATES)
         substeps = integer("substeps", substeps)
         particles = Particles.of(system)
         check_forces(system)
         layout = assign_energy(energy, particles, warn=True)
         check_integrable(layout, kT)
-        if momentumUpdate == "ou" and layout.special_shapes:
-            raise ValueError(f"momentumUpdate='ou' is exact for a quadratic energy only; use 'auto' with {energy!r}")
+        check_method("momentumUpdate", momentumUpdate, layout)
         description = Description(
             self._TESTED, energy, splitting, momentumUpdate, substeps, len(particles.masses), particles.digests()
         )

@@ -122,7 +122,7 @@ class Scheme:
 
 
 VERLET = Scheme(1 / 2, (1.0,))
-_B = 0.21178  # Blanes, Casas and Sanz-Serna (2014): the least energy error over a range of frequencies
+_B = 0.1932  # the two-stage scheme with the least error constant (Blanes, Casas and Sanz-Serna, 2014)
 TWO_STAGE = Scheme(2 * _B, (2 * (1 - 2 * _B), 4 * _B))
 
 

@@ -3,7 +3,9 @@
 import sympy
 from sympy import Expr, Matrix
 
+from .._arguments import one_of
 from .._formulas.functions import COMPONENTS, dot, floor, let, maximum, minimum, select, step, vector
+from ..kinetic.layout import Layout
 from ..kinetic.shape import Shape
 from . import equations
 from . import variables as var
@@ -16,6 +18,12 @@ _LONGEST_PIECE = 0.05
 # Equilibrium puts one momentum in about 1e13 this many kT above the minimum.
 _TAIL = 30
 _FASTER_THAN_QUADRATIC = 1e16  # as Landscape.growth measures it
+
+
+def check_method(name: str, method: str, layout: Layout) -> str:
+    if one_of(name, method, ("auto", "hmc", "mala", "ou")) == "ou" and layout.special_shapes:
+        raise ValueError(f"{name}='ou' is exact for a quadratic energy only; use 'auto'")
+    return method
 
 
 class MomentumMove:

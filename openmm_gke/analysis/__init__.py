@@ -1,0 +1,20 @@
+"""Error bars, sampling efficiency, observables of mdtraj trajectories, and plots."""
+
+from .efficiency import Estimate, autocorrelation, estimate
+from .observables import coordinate, count_crossings, dihedral, distance, rmsd, well
+from .plots import free_energy_profile, plot_free_energy, plot_momentum_law
+
+__all__ = [
+    "Estimate",
+    "autocorrelation",
+    "coordinate",
+    "count_crossings",
+    "dihedral",
+    "distance",
+    "estimate",
+    "free_energy_profile",
+    "plot_free_energy",
+    "plot_momentum_law",
+    "rmsd",
+    "well",
+]

@@ -1,0 +1,93 @@
+"""Error bars and effective sample sizes that hold for non-reversible chains."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from .._arguments import Array, positive
+
+_FEWEST_EFFECTIVE_SAMPLES = 50
+_SHORTEST_CHAIN_IN_MEMORIES = 10
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean with its standard error, and how efficiently it was sampled."""
+
+    mean: float
+    stderr: float
+    asymptotic_variance: float
+    """The limit of T·Var(average over a time T), in the time unit of `interval`."""
+    effective_samples: float
+    """May exceed the number of samples, when they are anticorrelated."""
+    relative_uncertainty: float
+    """The relative standard error of `asymptotic_variance` and of `effective_samples`."""
+    converged: bool
+    """False if the series is too short for its own memory, or constant, or its replicas disagree."""
+
+
+def autocorrelation(series: ArrayLike) -> Array:
+    """Return the normalized autocorrelation at every lag, of one series or of replicas in rows."""
+    chains = _chains(series)
+    length = chains.shape[1]
+    size = fft.next_fast_len(2 * length)
+    # One mean for all replicas: those that disagree then show as correlation that never decays.
+    power = np.abs(fft.rfft(chains - chains.mean(), size)) ** 2
+    covariance = fft.irfft(power.mean(axis=0), size)[:length]
+    return covariance / covariance[0] if np.ptp(chains) > 0 else np.ones(length)
+
+
+def estimate(series: ArrayLike, interval: float = 1.0) -> Estimate:
+    """Estimate the mean of a stationary series, or of replicas in rows, sampled every `interval`.
+
+    The autocorrelation of underdamped dynamics oscillates, so it may not be cut at its first zero.
+    This sums it under a flat-top window (Politis, 2003) that reaches past the last oscillation.
+
+    >>> result = estimate(np.random.default_rng(0).normal(size=10_000))
+    >>> round(result.stderr, 2), result.converged
+    (0.01, True)
+    """
+    chains, interval = _chains(series), positive("interval", interval)
+    length, mean, variance = chains.shape[1], float(chains.mean()), float(chains.var())
+    if np.ptp(chains) == 0:
+        return Estimate(mean, 0.0, 0.0, 0.0, math.inf, False)
+    correlation = autocorrelation(chains)
+    lags = np.arange(length // 2 + 1)
+    correlation = correlation[lags] * length / (length - lags)
+    memory = _memory(correlation, chains.size)
+    window = np.clip(2 - lags / memory, 0, 1)
+    uncertainty = math.sqrt(2 * (2 * np.sum(window**2) - 1) / chains.size)
+    # The sample mean absorbs part of the correlation, in proportion to the window's width.
+    absorbed = min((2 * window.sum() - 1) / chains.size, 0.75)
+    inefficiency = (2 * np.dot(window, correlation) - 1) / (1 - absorbed)
+    # Cancellation can leave the flat-top sum near or below zero. A triangular window overestimates instead.
+    triangular = 2 * np.dot(np.clip(1 - lags / (2 * memory), 0, 1), correlation) - 1
+    inefficiency = float(max(inefficiency, abs(triangular) / 4, 1 / chains.size))
+    effective = chains.size / inefficiency
+    converged = length >= _SHORTEST_CHAIN_IN_MEMORIES * memory and effective >= _FEWEST_EFFECTIVE_SAMPLES
+    return Estimate(
+        mean, math.sqrt(variance / effective), variance * inefficiency * interval, effective, uncertainty, converged
+    )
+
+
+def _memory(correlation: Array, n_samples: int) -> int:
+    """Return the first lag m after which the correlation stays within its noise up to 3m."""
+    lags = np.arange(len(correlation))
+    noise = np.sqrt((2 * np.cumsum(correlation**2) - 1) / n_samples)  # Bartlett's formula
+    power = np.cumsum(correlation**2)
+    ends = np.minimum(np.maximum(3 * lags, lags + 8), lags[-1])
+    quiet = power[ends] - power[lags] <= 2 * (ends - lags) * noise**2
+    return max(int(quiet.argmax()), 1)
+
+
+def _chains(series: ArrayLike) -> Array:
+    try:
+        chains = np.array(series, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        raise ValueError("series must hold numbers, and replicas of equal length") from None
+    if chains.ndim != 2 or chains.shape[1] < 2 or not chains.size or not np.isfinite(chains).all():
+        raise ValueError(f"series must hold at least 2 finite numbers in each row, got shape {chains.shape}")
+    return chains

@@ -1,0 +1,82 @@
+"""Ready-made observables. An observable is any function from an mdtraj trajectory to one number per frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import Array, atom_indices, finite, integer, one_of
+
+if TYPE_CHECKING:
+    import mdtraj
+
+Observable: TypeAlias = "Callable[[mdtraj.Trajectory], Array]"
+
+
+def _exactly(count: int, atoms: Iterable[int]) -> tuple[int, ...]:
+    indices = atom_indices("atoms", atoms)
+    if len(indices) != count:
+        raise ValueError(f"atoms must be {count} atom indices, got {len(indices)}")
+    return indices
+
+
+def coordinate(atom: int = 0, axis: str = "x") -> Observable:
+    """One coordinate of an atom, in nm."""
+    atom, column = integer("atom", atom, minimum=0), "xyz".index(one_of("axis", axis, ("x", "y", "z")))
+    return lambda trajectory: trajectory.xyz[:, atom, column]
+
+
+def distance(atoms: Iterable[int], periodic: bool = True) -> Observable:
+    """The distance between two atoms in nm, to the nearest image if `periodic`."""
+    import mdtraj
+
+    pair = _exactly(2, atoms)
+    return lambda trajectory: mdtraj.compute_distances(trajectory, [pair], periodic=periodic)[:, 0]
+
+
+def dihedral(atoms: Iterable[int], form: str = "cos") -> Observable:
+    """The "cos" or "sin" of the dihedral of four atoms, or the "angle" in radians, which jumps at ±π."""
+    import mdtraj
+
+    quartet = _exactly(4, atoms)
+    forms: dict[str, Callable[[Array], Array]] = {"cos": np.cos, "sin": np.sin, "angle": np.asarray}
+    function = forms[one_of("form", form, forms)]
+    return lambda trajectory: function(mdtraj.compute_dihedrals(trajectory, [quartet])[:, 0])
+
+
+def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable:
+    """The RMSD in nm after superposition, from `reference`: positions of all atoms, or a trajectory's first frame."""
+    import mdtraj
+
+    if isinstance(reference, mdtraj.Trajectory):
+        reference = reference.xyz[0]
+    positions = np.array(mdtraj.utils.in_units_of(reference, "nanometers", "nanometers"), dtype=float)
+    indices = list(range(len(positions)) if atoms is None else atom_indices("atoms", atoms, len(positions)))
+
+    def measure(trajectory: mdtraj.Trajectory) -> Array:
+        # mdtraj centres what it is given in place, so it gets copies.
+        frames, target = (mdtraj.Trajectory(xyz[:, indices], None) for xyz in (trajectory.xyz, positions[None]))
+        return mdtraj.rmsd(frames, target)  # type: ignore[no-any-return]
+
+    return measure
+
+
+def well(observable: Observable, boundary: float = 0.0) -> Observable:
+    """1 where `observable` is above `boundary` and 0 elsewhere. It decorrelates only through crossings."""
+    boundary = finite("boundary", boundary)
+    return lambda trajectory: (observable(trajectory) > boundary).astype(float)
+
+
+def count_crossings(series: ArrayLike, low: float, high: float) -> int:
+    """Count passages between the wells below `low` and above `high`. Recrossings in between do not count.
+
+    >>> count_crossings([-1, 0.2, -0.2, 1, 0, 1, -1], low=-0.5, high=0.5)
+    2
+    """
+    if finite("low", low) > finite("high", high):
+        raise ValueError(f"low must not be above high, got {low} and {high}")
+    values = np.asarray(series, dtype=float)
+    return int(np.count_nonzero(np.diff(values[(values <= low) | (values >= high)] >= high)))

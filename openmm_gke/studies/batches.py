@@ -1,0 +1,159 @@
+"""Work in seeded batches, for any executor, with finished batches kept on disk."""
+
+import hashlib
+import json
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._arguments import integer
+from .._files import write_atomically
+
+# Raise this when a batch would give a different result for the same settings.
+_BATCH_FORMAT = 1
+# OpenMM has one random generator for the whole process, so threads must take turns.
+_ONE_SIMULATION_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A call of `function(seed=..., **settings)`. The settings and the result are JSON data."""
+
+    function: Callable[..., Any]
+    settings: dict[str, Any]
+    seed: int
+    index: int = 0
+    seconds: float = 1.0
+    """A rough cost on one core."""
+
+    @property
+    def key(self) -> str:
+        identity = [_BATCH_FORMAT, self.function.__name__, self.settings, self.seed, self.index]
+        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def split(
+    function: Callable[..., Any], settings: dict[str, Any], seed: int, total: int, size: int, seconds_each: float
+) -> list[Batch]:
+    """Divide `total` realisations into batches of at most `size`, whatever the number of workers."""
+    seed = integer("seed", seed, minimum=0)
+    counts = [min(size, total - start) for start in range(0, integer("realisations", total, minimum=2), size)]
+    return [Batch(function, settings | {"count": n}, seed, index, n * seconds_each) for index, n in enumerate(counts)]
+
+
+def _execute(batch: Batch) -> Any:
+    with _ONE_SIMULATION_AT_A_TIME:
+        return batch.function(seed=int(batch.key, 16) % (2**31 - 1) + 1, **batch.settings)
+
+
+def available_cores() -> int:
+    import loky
+
+    return int(loky.cpu_count())
+
+
+@contextmanager
+def local_processes(workers: int | None = None) -> Iterator[Executor]:
+    # Unlike the standard pool, loky's does not run the user's script again in each worker.
+    import loky
+
+    pool = loky.ProcessPoolExecutor(workers or available_cores())
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+class Runner:
+    """Runs a study's batches.
+
+    Parameters
+    ----------
+    executor
+        Any `concurrent.futures.Executor`. The default is one local process for each core.
+    directory
+        Where finished batches are kept, so that an interrupted study resumes. By default none are kept.
+    progress
+        Show a progress bar.
+    """
+
+    def __init__(
+        self, executor: Executor | None = None, directory: str | os.PathLike[str] | None = None, progress: bool = False
+    ) -> None:
+        self._executor = executor
+        self._directory = None if directory is None else Path(directory)
+        self._progress = progress
+
+    def _run(self, label: str, groups: dict[Any, Sequence[Batch]]) -> dict[Any, list[Any]]:
+        """Return the results of each group's batches, in order."""
+        batches = {batch.key: batch for group in groups.values() for batch in group}
+        results = {key: result for key in batches if (result := self._load(key)) is not None}
+        # The longest go first, so that no worker is left alone with one at the end.
+        pending = sorted((batch for key, batch in batches.items() if key not in results), key=lambda b: -b.seconds)
+        if pending and self._executor:
+            self._collect(label, self._executor, pending, results)
+        elif pending:
+            with local_processes(min(len(pending), available_cores())) as pool:
+                self._collect(label, pool, pending, results)
+        return {name: [results[batch.key] for batch in group] for name, group in groups.items()}
+
+    def _collect(self, label: str, executor: Executor, pending: list[Batch], results: dict[str, Any]) -> None:
+        from tqdm import tqdm
+
+        futures = {executor.submit(_execute, batch): batch for batch in pending}
+        shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+        total = sum(batch.seconds for batch in pending) * (1 + 1e-9)
+        try:
+            with tqdm(total=total, desc=label, bar_format=shape, disable=not self._progress, mininterval=2) as bar:
+                for future in as_completed(futures):
+                    batch = futures[future]
+                    results[batch.key] = future.result()
+                    self._save(batch, results[batch.key])
+                    bar.update(batch.seconds)
+        finally:
+            for future in futures:
+                future.cancel()
+
+    def _load(self, key: str) -> Any:
+        if self._directory is None:
+            return None
+        try:
+            stored = json.loads((self._directory / f"{key}.json").read_bytes())
+            return stored["result"] if stored["key"] == key else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None  # missing or damaged, so it is computed again
+
+    def _save(self, batch: Batch, result: Any) -> None:
+        if self._directory is not None:
+            self._directory.mkdir(parents=True, exist_ok=True)
+            record = {"key": batch.key, "settings": batch.settings, "seed": batch.seed, "result": result}
+            write_atomically(self._directory / f"{batch.key}.json", json.dumps(record))
+
+
+def run_batches(runner: Runner | None, label: str, groups: dict[Any, Sequence[Batch]]) -> dict[Any, list[Any]]:
+    if runner is not None and not isinstance(runner, Runner):
+        raise ValueError(f"runner must be a studies.Runner, such as Runner(executor); got {runner!r}")
+    return (runner or Runner())._run(label, groups)
+
+
+class _Planned(Exception):
+    pass
+
+
+class _Planner(Runner):
+    def _run(self, label: str, groups: dict[Any, Sequence[Batch]]) -> dict[Any, list[Any]]:
+        raise _Planned(sum(b.seconds for group in groups.values() for b in group if self._load(b.key) is None))
+
+
+def core_seconds(study: Callable[..., Any], directory: Path | None, **options: Any) -> float:
+    """Return the rough cost of the batches that `study` still has to run, without running any."""
+    try:
+        study(runner=_Planner(directory=directory), **options)
+    except _Planned as planned:
+        return float(planned.args[0])
+    return 0.0
