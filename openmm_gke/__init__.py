@@ -1,5 +1,33 @@
 """Exact Langevin dynamics with any kinetic energy, for OpenMM."""
 
-from . import kinetic, systems
+from . import analysis, kinetic, studies, systems
 from ._version import __version__
-from .integrators import *
+from .integrators import (
+    AcceptanceReporter,
+    GeneralizedLangevinIntegrator,
+    GHMCIntegrator,
+    LowAcceptanceWarning,
+    Statistics,
+    Walkers,
+    draw_momenta,
+    restore_integrator,
+)
+from .studies import compare, tune
+
+__all__ = [
+    "AcceptanceReporter",
+    "GHMCIntegrator",
+    "GeneralizedLangevinIntegrator",
+    "LowAcceptanceWarning",
+    "Statistics",
+    "Walkers",
+    "__version__",
+    "analysis",
+    "compare",
+    "draw_momenta",
+    "kinetic",
+    "restore_integrator",
+    "studies",
+    "systems",
+    "tune",
+]

@@ -67,9 +67,7 @@ def atom_indices(name: str, values: Any, n_particles: int | None = None) -> tupl
     if counts.max() > 1:
         raise ValueError(f"{name} selects atom {distinct[counts.argmax()]} twice")
     if n_particles is not None and distinct[-1] >= n_particles:
-        raise ValueError(
-            f"atom index {distinct[-1]} in {name} is out of range: the System has {n_particles} particles"
-        )
+        raise ValueError(f"atom index {distinct[-1]} in {name} is out of range: the System has {n_particles} particles")
     return indices
 
 

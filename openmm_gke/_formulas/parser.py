@@ -102,9 +102,7 @@ def _convert(node: ast.expr, variables: Mapping[str, sympy.Symbol], depth: int) 
 
 def _continues_chain(left: ast.expr, op: ast.operator) -> bool:
     kinds = ((ast.Add, ast.Sub), (ast.Mult, ast.Div))
-    return isinstance(left, ast.BinOp) and any(
-        isinstance(op, kind) and isinstance(left.op, kind) for kind in kinds
-    )
+    return isinstance(left, ast.BinOp) and any(isinstance(op, kind) and isinstance(left.op, kind) for kind in kinds)
 
 
 def _checked(value: sympy.Expr) -> sympy.Expr:

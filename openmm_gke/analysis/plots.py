@@ -76,7 +76,7 @@ def free_energy_profile(series: ArrayLike, bins: int = 40) -> tuple[Array, Array
     visited = np.unique(index)
     weights = [estimate(index == number) for number in visited]
     probability, error = np.array([(weight.mean, weight.stderr) for weight in weights]).T
-    return (edges[visited] + edges[visited + 1]) / 2, np.log(probability.max() / probability), error / probability
+    return ((edges[visited] + edges[visited + 1]) / 2, np.log(probability.max() / probability), error / probability)
 
 
 def plot_free_energy(series: ArrayLike, ax: Axes | None = None, *, bins: int = 40, label: str | None = None) -> Axes:

@@ -66,7 +66,9 @@ class Binding:
             return
         check_forces(system)
         self.particles = Particles.of(system)
-        differing = [name for name, digest in self.particles.digests().items() if digest != self._description.system[name]]
+        differing = [
+            name for name, digest in self.particles.digests().items() if digest != self._description.system[name]
+        ]
         # Only modes hold masses. All else reads them from the Context, so they may change.
         if differing == ["masses"] and self._is_given_system and not self._layout().modes:
             differing = []

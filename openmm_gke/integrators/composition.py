@@ -87,7 +87,9 @@ class StepWriter:
         self._momentum.set_duration(self._momentum_time)
         always = len(self._particles.masses) <= _ALWAYS_MONITORED_PARTICLES
         interval = 1 if always else max(1, _MONITOR_INTERVAL // self._description.substeps)
-        program.set_global(var.monitor, (1 - var.half) * delta(var.steps - interval * floor((var.steps + 0.5) / interval)))
+        program.set_global(
+            var.monitor, (1 - var.half) * delta(var.steps - interval * floor((var.steps + 0.5) / interval))
+        )
         with program.when(var.monitor > 0):
             self._observe()
 

@@ -37,7 +37,9 @@ class Description:
 
     def attach_to(self, integrator: openmm.CustomIntegrator) -> None:
         data = {"format": FORMAT_VERSION} | {field.name: to_data(getattr(self, field.name)) for field in fields(self)}
-        integrator.addTabulatedFunction(_TABLE, openmm.Discrete1DFunction(list(zlib.compress(json.dumps(data).encode()))))
+        integrator.addTabulatedFunction(
+            _TABLE, openmm.Discrete1DFunction(list(zlib.compress(json.dumps(data).encode())))
+        )
 
     @classmethod
     def read(cls, integrator: openmm.Integrator) -> "Description":

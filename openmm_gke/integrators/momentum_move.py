@@ -152,7 +152,9 @@ class MomentumMove:
         program.set_global(var.g1, var.uniform)
         if _has_steep_tail(energy.shape):
             mode = energy.shape.landscape.mode[0] * (2 * step(amplitude) - 1)
-            program.set_global(amplitude, select(self._is_usual(energy.value(Matrix([amplitude])), energy.shape), amplitude, mode))
+            program.set_global(
+                amplitude, select(self._is_usual(energy.value(Matrix([amplitude])), energy.shape), amplitude, mode)
+            )
         proposal, error = momentum_proposal(self._method, energy, Matrix([amplitude]), Matrix([var.g0]), var.noise_step)
         program.add_to(var.p_rejection, var.monitor * rejection_probability(error))
         program.add_to(var.p_rejected, var.monitor * (1 - metropolis(error, var.g1)))

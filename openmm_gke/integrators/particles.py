@@ -63,9 +63,7 @@ class Particles:
             "virtual sites": self.virtual_sites,
             "masses": self.masses,
         }
-        return {
-            name: hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()[:16] for name, values in parts.items()
-        }
+        return {name: hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()[:16] for name, values in parts.items()}
 
 
 _HOW_TO_FREE_ATOMS = "create the System with constraints=None (and rigidWater=False for water) and a smaller step"
@@ -103,9 +101,7 @@ def assign_energy(energy: KineticEnergy, particles: Particles, warn: bool = Fals
 
 
 def _check_modes(directions: Array, particles: Particles) -> None:
-    first, second = (
-        directions[:, atoms] / np.sqrt(particles.masses[atoms])[:, None] for atoms in particles.pairs.T
-    )
+    first, second = (directions[:, atoms] / np.sqrt(particles.masses[atoms])[:, None] for atoms in particles.pairs.T)
     apart = (np.abs(first - second) > 1e-10).any(axis=(0, 2))
     if apart.any():
         atoms = " and ".join(map(str, particles.pairs[apart.argmax()]))

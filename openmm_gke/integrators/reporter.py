@@ -11,7 +11,14 @@ from .._arguments import integer
 from .description import Description
 from .statistics import Statistics, read_statistics
 
-_HEADERS = ("Step", "Time (ps)", "Hamiltonian Acceptance", "Momentum Acceptance", "Frozen Fraction", "Non-finite Proposals")
+_HEADERS = (
+    "Step",
+    "Time (ps)",
+    "Hamiltonian Acceptance",
+    "Momentum Acceptance",
+    "Frozen Fraction",
+    "Non-finite Proposals",
+)
 
 
 class AcceptanceReporter:

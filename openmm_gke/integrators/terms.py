@@ -93,9 +93,7 @@ class Terms:
     def rate(self, velocity: Expr) -> Expr:
         """Return dx/dt = ∇U(p). Joint shapes overwrite w1, and modes their amplitudes."""
         y = let(velocity / self.speed)
-        rates = {
-            code: self.speed * self.reduced(shape).gradient(Matrix([y]))[0] for code, shape in self.single.items()
-        }
+        rates = {code: self.speed * self.reduced(shape).gradient(Matrix([y]))[0] for code, shape in self.single.items()}
         if self.joint:
             rates |= dict.fromkeys(self.joint, self.speed * self.joint_gradient(y, var.w1))
         self.measure_modes(velocity)

@@ -29,9 +29,7 @@ _DECAY, _SPREAD, _NOISE_STEP = (variable(name) for name in ("decay", "spread", "
 
 
 class WalkerProgram:
-    def __init__(
-        self, potential: Expr, dimension: int, layout: Layout, kT: float, mass: float, method: str
-    ) -> None:
+    def __init__(self, potential: Expr, dimension: int, layout: Layout, kT: float, mass: float, method: str) -> None:
         self._potential, self._kT, self._method = potential / kT, sympy.Float(kT), method
         self._speed = sympy.Float((kT / mass) ** 0.5)
         self._positions = Matrix(POSITIONS[:dimension])
@@ -48,7 +46,9 @@ class WalkerProgram:
     def state(self) -> list[sympy.Symbol]:
         return [*self._positions, *self._momenta]
 
-    def build(self, step_size: float, friction: float, splitting: str, target: Sequence[Expr]) -> openmm.CustomIntegrator:
+    def build(
+        self, step_size: float, friction: float, splitting: str, target: Sequence[Expr]
+    ) -> openmm.CustomIntegrator:
         """Return the integrator. A walker is in the target where every one of `target` is at least 0."""
         integrator = openmm.CustomIntegrator(step_size)
         scratch = [*_NOISE[: self._n_joined], *_SPARE[: self._n_joined - 1], _MOMENTUM_ACCEPTED]
@@ -76,7 +76,9 @@ class WalkerProgram:
 
     def _kick(self, momenta: Matrix, positions: Matrix, time: Expr) -> Matrix:
         forces = [self._at(lower(-self._potential.diff(axis)), positions) for axis in COORDINATES]
-        return Matrix([equations.kick(y, force, 1 / self._speed, time) for y, force in zip(momenta, forces, strict=False)])
+        return Matrix(
+            [equations.kick(y, force, 1 / self._speed, time) for y, force in zip(momenta, forces, strict=False)]
+        )
 
     def _energy(self, positions: Matrix, momenta: Matrix) -> Expr:
         kinetic = sum(energy.value(momenta[list(axes), :]) for energy, axes in self._groups)
@@ -98,7 +100,9 @@ class WalkerProgram:
         q, halfway = self._positions, self._momenta
         self._store(program, self._kick(momenta, q, time / 2))
         rates = [rate for energy, axes in self._groups for rate in energy.gradient(halfway[list(axes), :])]
-        proposal = named(Matrix([equations.drift(x, self._speed * rate, time) for x, rate in zip(q, rates, strict=False)]))
+        proposal = named(
+            Matrix([equations.drift(x, self._speed * rate, time) for x, rate in zip(q, rates, strict=False)])
+        )
         before = self._energy(q, self._kick(halfway, q, -time / 2))
         error = let(self._energy(proposal, self._kick(halfway, proposal, time / 2)) - before)
         program.set_per_dof(ACCEPTED, is_finite(error) * metropolis(error, uniform))

@@ -184,7 +184,9 @@ class Walkers:
         state[dimension : 2 * dimension] = _rows("velocity", velocity, n_walkers, dimension).T
         state[dimension:] *= math.sqrt(self._mass / self._kT)
         rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
-        batch = _Batch(program.build(self._step_size, self._friction, self._splitting, target), program.state, self._platform, rng)
+        batch = _Batch(
+            program.build(self._step_size, self._friction, self._splitting, target), program.state, self._platform, rng
+        )
         batch.load(state)
         return batch, dimension
 
@@ -238,7 +240,9 @@ def _conditions(target: str) -> list[sympy.Expr]:
     for clause in re.split(r"\band\b", target) if isinstance(target, str) else [""]:
         sides = re.split(r"(<=?|>=?)", clause)
         if len(sides) != 3:
-            raise ValueError(f"target must be inequalities joined by 'and', such as 'x <= -1 and y > 0'; got {target!r}")
+            raise ValueError(
+                f"target must be inequalities joined by 'and', such as 'x <= -1 and y > 0'; got {target!r}"
+            )
         excess = _formula(sides[0]) - _formula(sides[2])
         conditions.append(excess if ">" in sides[1] else -excess)
     return conditions

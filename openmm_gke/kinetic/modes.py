@@ -55,9 +55,7 @@ class AlongModes(KineticEnergy):
 
     def _layout(self, masses: Array) -> Layout:
         if len(masses) != self._directions.shape[1]:
-            raise ValueError(
-                f"directions are for {self._directions.shape[1]} particles, but there are {len(masses)}"
-            )
+            raise ValueError(f"directions are for {self._directions.shape[1]} particles, but there are {len(masses)}")
         weighted = (self._directions * np.sqrt(masses)[:, None]).reshape(len(self._directions), -1)
         basis, triangle = np.linalg.qr(weighted.T)
         lengths = np.diag(triangle)
@@ -93,11 +91,7 @@ def center_of_mass_directions(
 
 
 def principal_directions(
-    trajectory: mdtraj.Trajectory,
-    n_modes: int = 1,
-    atoms: Iterable[int] | None = None,
-    *,
-    superpose: bool = True,
+    trajectory: mdtraj.Trajectory, n_modes: int = 1, atoms: Iterable[int] | None = None, *, superpose: bool = True
 ) -> Array:
     """Return directions for `AlongModes`: the leading mass-weighted principal components of `atoms`.
 

@@ -25,17 +25,12 @@ class AdaptivelyRestrained(SingleShape):
         self, v_min: float, v_max: float, spline: str = "linear", *, energy_scale: Amount | None = None
     ) -> None:
         a, b = _interval("v_min", v_min, "v_max", v_max)
-        slopes = {
-            "linear": b * _T,
-            "quintic": b * _SMOOTH_STEP - (b - a) * (4 * _T**3 - 7 * _T**4 + 3 * _T**5),
-        }
+        slopes = {"linear": b * _T, "quintic": b * _SMOOTH_STEP - (b - a) * (4 * _T**3 - 7 * _T**4 + 3 * _T**5)}
         rise = (b - a) * sympy.Poly(slopes[one_of("spline", spline, slopes)], _T).integrate().as_expr()
         plateau = b**2 / 2 - rise.subs(_T, 1)
         speed = sympy.Abs(Z)
         formula = sympy.Piecewise(
-            (plateau, speed <= a),
-            (plateau + rise.subs(_T, (speed - a) / (b - a)), speed <= b),
-            (Z**2 / 2, True),
+            (plateau, speed <= a), (plateau + rise.subs(_T, (speed - a) / (b - a)), speed <= b), (Z**2 / 2, True)
         )
         super().__init__(formula, 1, energy_scale, v_min=a, v_max=b, spline=spline)
 

@@ -1,0 +1,32 @@
+"""The paper's experiments, tuning and comparison.
+
+Every study takes `full` (the paper's sizes), `seed`, `platform` and a `Runner`, and returns a `StudyResult`.
+"""
+
+from .batches import Runner
+from .comparison import compare
+from .paper.hitting import arrhenius, crossings, hitting_times
+from .paper.orders import momentum_order, weak_order
+from .paper.relaxation import friction
+from .paper.restrained import admissible_steps, kinetic_energies, rejection_rates
+from .replicas import Candidate
+from .results import StudyResult
+from .tuning import Tuning, tune
+
+__all__ = [
+    "Candidate",
+    "Runner",
+    "StudyResult",
+    "Tuning",
+    "admissible_steps",
+    "arrhenius",
+    "compare",
+    "crossings",
+    "friction",
+    "hitting_times",
+    "kinetic_energies",
+    "momentum_order",
+    "rejection_rates",
+    "tune",
+    "weak_order",
+]

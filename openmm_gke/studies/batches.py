@@ -17,7 +17,7 @@ from .._files import write_atomically
 # Raise this when a batch would give a different result for the same settings.
 _BATCH_FORMAT = 1
 # OpenMM has one random generator for the whole process, so threads must take turns.
-_ONE_SIMULATION_AT_A_TIME = threading.Lock()
+ONE_SIMULATION_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def split(
 
 
 def _execute(batch: Batch) -> Any:
-    with _ONE_SIMULATION_AT_A_TIME:
+    with ONE_SIMULATION_AT_A_TIME:
         return batch.function(seed=int(batch.key, 16) % (2**31 - 1) + 1, **batch.settings)
 
 

@@ -27,6 +27,12 @@ def reduced_temperature(beta: float = 1.0, epsilon: Amount = 1.0) -> unit.Quanti
     return energy / (BOLTZMANN * positive("beta", beta)) * unit.kelvin
 
 
+def copy_box(system: openmm.System, topology: app.Topology) -> None:
+    """Give `topology` the System's box, or none if the System is not periodic."""
+    vectors = tuple(vector.value_in_unit(unit.nanometer) for vector in system.getDefaultPeriodicBoxVectors())
+    topology.setPeriodicBoxVectors(vectors * unit.nanometer if system.usesPeriodicBoundaryConditions() else None)
+
+
 def particle_topology(n_particles: int, residue: str, bonded_pair: bool = False) -> app.Topology:
     """Return one argon atom for each particle. With `bonded_pair` the first two form a molecule."""
     topology = app.Topology()

@@ -8,7 +8,7 @@ import openmm
 from openmm import unit
 
 from .._arguments import Amount, Array, integer, positive
-from .model import Model, particle_topology
+from .model import Model, copy_box, particle_topology
 
 _CUTOFF = 2 ** (1 / 6)
 _SIMPLE_CUBIC = [(0, 0, 0)]
@@ -45,7 +45,7 @@ def wca_fluid(
     system.addForce(force)
     system.setDefaultPeriodicBoxVectors(*(side * np.eye(3)))
     topology = particle_topology(count, "WCA")
-    topology.setPeriodicBoxVectors(system.getDefaultPeriodicBoxVectors())
+    copy_box(system, topology)
     return Model(system, topology, side * _lattice(count) * unit.nanometer)
 
 
@@ -78,5 +78,5 @@ def wca_dimer(n_particles: int = 32, density: float = 0.56, barrier: float = 5.0
     fluid.system.getForce(0).addExclusion(0, 1)
     fluid.system.addForce(bond)
     topology = particle_topology(n_particles, "WCA", bonded_pair=True)
-    topology.setPeriodicBoxVectors(fluid.topology.getPeriodicBoxVectors())
+    copy_box(fluid.system, topology)
     return Model(fluid.system, topology, fluid.positions)

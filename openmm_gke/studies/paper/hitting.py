@@ -20,7 +20,7 @@ from ...systems import paper_kinetic_energy, reduced_temperature
 from ...systems.wells import potential_2d
 from ..batches import Batch, Runner, run_batches, split
 from ..results import Row, StudyResult, columns, with_error
-from .common import HEADINGS, SECONDS_PER_WALKER_STEP, fit_logarithm, pooled, ratio, sums
+from .common import HEADINGS, SECONDS_PER_WALKER_STEP, fit_logarithm, pooled, sums
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,11 @@ def _hitting_rows(
     dynamics = dynamics | {name: positive(name, dynamics[name]) for name in ("friction", "step_size")}
     groups: dict[Any, Sequence[Batch]] = {}
     for name, beta in cases:
-        settings = dynamics | {"kinetic": name, "beta": positive("beta", beta), "max_time": positive("max_time", max_time)}
+        settings = dynamics | {
+            "kinetic": name,
+            "beta": positive("beta", beta),
+            "max_time": positive("max_time", max_time),
+        }
         guess = min(math.exp(min(5.6 * beta, 50)), max_time)  # only for the estimate of the cost
         cost = guess / dynamics["step_size"] * SECONDS_PER_WALKER_STEP
         groups[name, beta] = split(hitting_batch, settings, seed, realisations, _BATCH_SIZE, cost)
@@ -63,7 +67,10 @@ def _hitting_rows(
         mean, stderr = pooled([result["sums"] for result in results])
         capped = sum(result["capped"] for result in results)
         rows.append({"kinetic": name, "mean": mean, "stderr": stderr, "capped": capped, "beta": beta})
-    return [row | {"realisations": realisations, "friction": dynamics["friction"], "step_size": dynamics["step_size"]} for row in rows]
+    return [
+        row | {"realisations": realisations, "friction": dynamics["friction"], "step_size": dynamics["step_size"]}
+        for row in rows
+    ]
 
 
 def _cap_notes(rows: list[Row]) -> tuple[str, ...]:
@@ -130,7 +137,9 @@ def arrhenius(
     fits = {name: fit_logarithm(*values) for name, values in data.items()}
     table: list[tuple[str, ...]] = [HEADINGS]
     table += [(f"barrier E, {n}", "the same for both", with_error(f.slope, f.slope_error)) for n, f in fits.items()]
-    table += [(f"prefactor C, {n}", "smaller for U4", with_error(f.prefactor, f.prefactor_error)) for n, f in fits.items()]
+    table += [
+        (f"prefactor C, {n}", "smaller for U4", with_error(f.prefactor, f.prefactor_error)) for n, f in fits.items()
+    ]
     table.append(("range of beta", "3 to 10", f"{min(betas):g} to {max(betas):g}"))
 
     def draw(figure: Figure) -> None:
@@ -160,7 +169,12 @@ def crossings_batch(duration: float, step_size: float, platform: str, seed: int)
 
 
 def crossings(
-    *, duration: float = 1000.0, full: bool = False, seed: int = 1, platform: str = "Reference", runner: Runner | None = None
+    *,
+    duration: float = 1000.0,
+    full: bool = False,
+    seed: int = 1,
+    platform: str = "Reference",
+    runner: Runner | None = None,
 ) -> StudyResult:
     """The 2D potential with its sets A and B, and one path each for U1 and U4 under the same noise."""
     step_size = 0.001 if full else 0.005

@@ -31,7 +31,9 @@ def variance_batch(step_size: float, platform: str, count: int, seed: int) -> di
     """Return the error of p(1)² for each update. The exact update under the same noise cancels most of the scatter."""
 
     def squares(method: str) -> Array:
-        walkers = Walkers("0", reduced_temperature(), 1, step_size, splitting="FH", momentum_update=method, platform=platform)
+        walkers = Walkers(
+            "0", reduced_temperature(), 1, step_size, splitting="FH", momentum_update=method, platform=platform
+        )
         return walkers.run([0], count, round(1 / step_size), seed=seed).velocities ** 2
 
     exact = squares("ou")
@@ -39,13 +41,25 @@ def variance_batch(step_size: float, platform: str, count: int, seed: int) -> di
 
 
 def momentum_order(
-    *, realisations: int | None = None, full: bool = False, seed: int = 1, platform: str = "Reference", runner: Runner | None = None
+    *,
+    realisations: int | None = None,
+    full: bool = False,
+    seed: int = 1,
+    platform: str = "Reference",
+    runner: Runner | None = None,
 ) -> StudyResult:
     """The relative error of E[p(1)²] from p = 0 against the step, for the HMC-like update and for MALA."""
     step_sizes = (0.02, 0.01, 0.005) if full else (0.2, 0.1, 0.05, 0.02)
     total = (10**8 if full else 1_200_000) if realisations is None else realisations
     groups: dict = {
-        dt: split(variance_batch, {"step_size": dt, "platform": platform}, seed, total, _BATCH_SIZE, 3 * _SECONDS_PER_STEP / dt)
+        dt: split(
+            variance_batch,
+            {"step_size": dt, "platform": platform},
+            seed,
+            total,
+            _BATCH_SIZE,
+            3 * _SECONDS_PER_STEP / dt,
+        )
         for dt in step_sizes
     }
     results = run_batches(runner, "momentum-order", groups)
@@ -70,13 +84,17 @@ def momentum_order(
         ax.set_xticks([], minor=True)
         ax.legend()
 
-    notes = (f"The fit covers steps from {min(step_sizes)} to {max(step_sizes)}; the paper's orders are the limit of small steps.",)
+    notes = (
+        f"The fit covers steps from {min(step_sizes)} to {max(step_sizes)}; the paper's orders are the limit of small steps.",
+    )
     return StudyResult("momentum-order", "Weak order of the momentum update", rows, table, draw, notes)
 
 
 def escape_batch(kinetic: str, update: str, step_size: float, platform: str, count: int, seed: int) -> list[float]:
     energy = _ENERGIES[kinetic]
-    walkers = Walkers(POTENTIAL_1D, reduced_temperature(), 1, step_size, energy, momentum_update=update, platform=platform)
+    walkers = Walkers(
+        POTENTIAL_1D, reduced_temperature(), 1, step_size, energy, momentum_update=update, platform=platform
+    )
     return sums(walkers.run([1], count, round(2 / step_size), seed=seed).positions < 0)
 
 
@@ -92,7 +110,12 @@ def _order_of_convergence(step_sizes: Array, values: Array, errors: Array) -> st
 
 
 def weak_order(
-    *, realisations: int | None = None, full: bool = False, seed: int = 1, platform: str = "Reference", runner: Runner | None = None
+    *,
+    realisations: int | None = None,
+    full: bool = False,
+    seed: int = 1,
+    platform: str = "Reference",
+    runner: Runner | None = None,
 ) -> StudyResult:
     """P(q < 0 at T = 2) in the 1D double well against the step, for GHMC and GMALA."""
     step_sizes: Sequence[float] = (0.05, 0.04, 0.025, 0.02, 0.01, 0.005) if full else (0.2, 0.1, 0.05, 0.025, 0.01)
@@ -100,12 +123,16 @@ def weak_order(
     groups: dict = {}
     for kinetic, update, dt in itertools.product(_ENERGIES, _ORDERS, step_sizes):
         settings = {"kinetic": kinetic, "update": update, "step_size": dt, "platform": platform}
-        groups[kinetic, update, dt] = split(escape_batch, settings, seed, total, _BATCH_SIZE, 2 * _SECONDS_PER_STEP / dt)
+        groups[kinetic, update, dt] = split(
+            escape_batch, settings, seed, total, _BATCH_SIZE, 2 * _SECONDS_PER_STEP / dt
+        )
     schemes = {"hmc": "GHMC", "mala": "GMALA"}
     rows = []
     for (kinetic, update, dt), results in run_batches(runner, "weak-order", groups).items():
         mean, stderr = pooled(results)
-        rows.append({"kinetic": kinetic, "scheme": schemes[update], "step_size": dt, "probability": mean, "stderr": stderr})
+        rows.append(
+            {"kinetic": kinetic, "scheme": schemes[update], "step_size": dt, "probability": mean, "stderr": stderr}
+        )
     data = {
         (kinetic, scheme): columns(rows, "step_size", "probability", "stderr", kinetic=kinetic, scheme=scheme)
         for kinetic, scheme in itertools.product(_ENERGIES, schemes.values())

@@ -59,7 +59,12 @@ def relaxation_batch(kinetic: str, friction: float, platform: str, count: int, s
 
 
 def friction(
-    *, realisations: int | None = None, full: bool = False, seed: int = 1, platform: str = "Reference", runner: Runner | None = None
+    *,
+    realisations: int | None = None,
+    full: bool = False,
+    seed: int = 1,
+    platform: str = "Reference",
+    runner: Runner | None = None,
 ) -> StudyResult:
     """The relaxation rate of the energy from q = 4, and the asymptotic variance of q², in V = q²/2."""
     total = (60_000 if full else 2400) if realisations is None else integer("realisations", realisations, 600)
@@ -68,7 +73,9 @@ def friction(
         settings: dict[str, Any] = {"kinetic": kinetic, "friction": gamma, "platform": platform}
         replicas = max(_REPLICAS, math.ceil(total / 10_000))
         cost = 4e-7 * total / replicas * _FRAMES * _schedule(gamma)[1] + 0.5
-        groups[kinetic, gamma] = [Batch(relaxation_batch, settings | {"count": total // replicas}, seed, k, cost) for k in range(replicas)]
+        groups[kinetic, gamma] = [
+            Batch(relaxation_batch, settings | {"count": total // replicas}, seed, k, cost) for k in range(replicas)
+        ]
     rows = []
     for (kinetic, gamma), results in run_batches(runner, "friction", groups).items():
         row = {"kinetic": kinetic, "friction": gamma}

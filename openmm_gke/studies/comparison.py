@@ -1,0 +1,276 @@
+"""Comparing kinetic energies on one system, each at its own best settings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor, Future
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from openmm import unit
+
+from .._arguments import Amount, integer, non_negative, positive
+from ..analysis import Estimate, estimate
+from ..analysis.observables import Observable
+from ..integrators.particles import Particles, assign_energy
+from ..kinetic import KineticEnergy, Quadratic
+from ..kinetic.base import checked_energy
+from .batches import ONE_SIMULATION_AT_A_TIME, local_processes
+from .replicas import Candidate, Replica, Sampler, prepare, run_replica, try_observables
+from .results import Row, StudyResult, with_error
+from .setup import Setup, Source, new_seed
+from .tuning import random_state_kept
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BASELINE, LANGEVIN = "quadratic", "LangevinMiddle"
+_CLEAR = 2.5  # standard errors
+
+
+def compare(
+    source: Source,
+    candidates: Iterable[KineticEnergy] | Mapping[str, KineticEnergy | Candidate],
+    observables: Mapping[str, Observable],
+    *,
+    temperature: Amount | None = None,
+    friction: Amount | None = None,
+    force_evaluations: int = 100_000,
+    replicas: int = 4,
+    tuning_budget: Amount = 30.0,
+    seed: int | None = None,
+    platform: str | None = None,
+    precision: str | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> StudyResult:
+    """Measure how efficiently each candidate samples each observable. Print the result to see its table.
+
+    Each candidate is tuned and then run afresh as independent replicas. Quadratic GHMC and
+    `LangevinMiddleIntegrator` (at the former's inner step) are added as baselines.
+
+    Parameters
+    ----------
+    source, temperature, friction
+        As for `tune`.
+    candidates
+        Kinetic energies, or a mapping from names to energies or `studies.Candidate`s. The name
+        "quadratic" replaces that baseline.
+    observables
+        Names, and functions from an mdtraj trajectory to one number per frame. They see the frames in
+        chunks, so they must treat each frame by itself.
+    force_evaluations
+        The length of each replica.
+    tuning_budget
+        Seconds for each candidate.
+    executor
+        Any `concurrent.futures.Executor`. The default is one local process for each core.
+    progress
+        Show progress bars.
+    """
+    from tqdm import tqdm
+
+    setup = replace(Setup.of(source, temperature, friction, platform, precision), threads=1)
+    named = _named(candidates, setup)
+    if not isinstance(observables, Mapping) or not observables or not all(map(callable, observables.values())):
+        raise ValueError("observables must map names to functions, such as {'x': analysis.coordinate(0)}")
+    functions = dict(observables)
+    try_observables(setup, functions)
+    evaluations, replicas = (integer("force_evaluations", force_evaluations, 100), integer("replicas", replicas, 2))
+    budget = positive("tuning_budget", tuning_budget, unit.second)
+    rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
+    with (
+        random_state_kept(getattr(source, "context", source)),
+        nullcontext(executor) if executor else local_processes() as pool,
+    ):
+        tuning = {}
+        for name, candidate in named.items():
+            own = setup if candidate.friction is None else replace(setup, friction=candidate.friction)
+            tuning[name] = _submit(pool, prepare, own, candidate, functions, evaluations, budget, new_seed(rng))
+        samplers: dict[str, Sampler] = {
+            name: future.result() for name, future in tqdm(tuning.items(), "tuning", disable=not progress)
+        }
+        base = samplers[BASELINE]
+        samplers[LANGEVIN] = Sampler(base.setup, None, base.step_size / base.substeps, 1)
+
+        def launch(name: str) -> list[Future]:
+            return [
+                _submit(pool, run_replica, samplers[name], functions, evaluations, new_seed(rng))
+                for _ in range(replicas)
+            ]
+
+        launched = tqdm({name: launch(name) for name in samplers}.items(), "replicas", disable=not progress)
+        runs = {name: [future.result() for future in futures] for name, futures in launched}
+        for _ in range(6):  # GHMC's step may be more than an unadjusted integrator survives
+            if None in runs[LANGEVIN]:
+                samplers[LANGEVIN] = replace(samplers[LANGEVIN], step_size=samplers[LANGEVIN].step_size / 1.5)
+                runs[LANGEVIN] = [future.result() for future in launch(LANGEVIN)]
+    rows = [row for observable in functions for row in _rows(observable, samplers, runs)]
+    return StudyResult(
+        "compare", "Sampling efficiency", rows, _table(rows), lambda figure: _draw(figure, rows), _notes(rows)
+    )
+
+
+def _named(candidates: Any, setup: Setup) -> dict[str, Candidate]:
+    if isinstance(candidates, KineticEnergy):
+        candidates = [candidates]
+    if not isinstance(candidates, Mapping):
+        candidates = {BASELINE if energy == Quadratic() else repr(energy): energy for energy in candidates}
+    if LANGEVIN in candidates:
+        raise ValueError(f"the name {LANGEVIN!r} belongs to a baseline; give that candidate another")
+    named, particles = {BASELINE: Candidate()}, Particles.of(setup.system)
+    for name, given in candidates.items():
+        candidate = given if isinstance(given, Candidate) else Candidate(given)
+        assign_energy(checked_energy(f"the candidate {name}", candidate.kinetic_energy), particles, warn=True)
+        named[name] = Candidate(
+            candidate.kinetic_energy,
+            None if candidate.step_size is None else positive("step_size", candidate.step_size, unit.picosecond),
+            integer("substeps", candidate.substeps),
+            None if candidate.friction is None else non_negative("friction", candidate.friction, unit.picosecond**-1),
+        )
+    return named
+
+
+def _submit(pool: Executor, function: Callable[..., Any], *arguments: Any) -> Future:
+    # Observables are often lambdas, which the standard pickle cannot send to a worker.
+    import cloudpickle
+
+    return pool.submit(_call_pickled, cloudpickle.dumps((function, arguments)))
+
+
+def _call_pickled(payload: bytes) -> Any:
+    import cloudpickle
+
+    function, arguments = cloudpickle.loads(payload)
+    with ONE_SIMULATION_AT_A_TIME:
+        return function(*arguments)
+
+
+def _rows(observable: str, samplers: dict[str, Sampler], runs: dict[str, list[Replica]]) -> list[Row]:
+    stable = {name: replicas for name, replicas in runs.items() if None not in replicas}
+    estimates = {name: estimate([r.series[observable] for r in replicas]) for name, replicas in stable.items()}
+    evaluations = {name: sum(r.force_evaluations for r in replicas) for name, replicas in stable.items()}
+    base, rows = estimates[BASELINE], []
+    for name, replicas in stable.items():
+        result, sampler = estimates[name], samplers[name]
+        per_evaluation = result.effective_samples / evaluations[name]
+        seconds = [replica.seconds for replica in replicas]
+        timing_error = np.std(seconds, ddof=1) / (np.mean(seconds) * math.sqrt(len(seconds)))
+        gain = per_evaluation * evaluations[BASELINE] / base.effective_samples if base.effective_samples else math.nan
+        gain_error = 0.0 if name == BASELINE else math.hypot(result.relative_uncertainty, base.relative_uncertainty)
+        frames = sum(len(replica.series[observable]) for replica in replicas)
+        rows.append(
+            {
+                "observable": observable,
+                "candidate": name,
+                "step_size_ps": sampler.step_size,
+                "substeps": sampler.substeps,
+                "friction": sampler.setup.friction,
+                "acceptance": float(np.mean([replica.acceptance for replica in replicas])),
+                "mean": result.mean,
+                "stderr": result.stderr,
+                "ess_per_evaluation": per_evaluation,
+                "ess_per_evaluation_stderr": per_evaluation * result.relative_uncertainty,
+                "ess_per_second": result.effective_samples / sum(seconds),
+                "ess_per_second_stderr": result.effective_samples
+                / sum(seconds)
+                * math.hypot(result.relative_uncertainty, timing_error),
+                "gain": gain,
+                "gain_stderr": gain * gain_error,
+                "verdict": verdict(name, result, base, gain, gain_error),
+                "limited_by_frames": bool(replicas[0].is_thinned and result.effective_samples > frames / 2),
+            }
+        )
+    return rows
+
+
+def verdict(name: str, result: Estimate, base: Estimate, gain: float, relative_error: float) -> str:
+    if not result.converged:
+        return "not converged"
+    if name == BASELINE:
+        return "baseline"
+    if not base.converged:
+        return "baseline not converged"
+    if abs(result.mean - base.mean) > 4 * math.hypot(result.stderr, base.stderr):
+        # Exact samplers can disagree only if one of them has missed a slow process.
+        return "biased" if name == LANGEVIN else "not converged"
+    if abs(math.log(gain)) < _CLEAR * relative_error:
+        return "no clear difference"
+    return "better" if gain > 1 else "worse"
+
+
+def _table(rows: list[Row]) -> list[tuple[str, ...]]:
+    table: list[tuple[str, ...]] = [
+        (
+            "observable",
+            "candidate",
+            "step (ps)/substeps",
+            "accepted",
+            "mean",
+            "ESS/1000 evaluations",
+            "ESS/s",
+            "gain",
+            "verdict",
+        )
+    ]
+    for row in rows:
+        table.append(
+            (
+                row["observable"],
+                row["candidate"],
+                f"{row['step_size_ps']:.3g}/{row['substeps']}",
+                f"{row['acceptance']:.2f}",
+                with_error(row["mean"], row["stderr"]),
+                with_error(1000 * row["ess_per_evaluation"], 1000 * row["ess_per_evaluation_stderr"]),
+                with_error(row["ess_per_second"], row["ess_per_second_stderr"]),
+                with_error(row["gain"], row["gain_stderr"]),
+                row["verdict"],
+            )
+        )
+    return table
+
+
+def _notes(rows: list[Row]) -> tuple[str, ...]:
+    notes = ["The gain and the verdict compare effective samples (ESS) per force evaluation with quadratic GHMC."]
+    if fast := sorted({row["observable"] for row in rows if row["limited_by_frames"]}):
+        notes.append(
+            f"Frames are nearly independent for {', '.join(fast)}, so ESS is a lower bound; use fewer force evaluations."
+        )
+    if all(row["candidate"] != LANGEVIN for row in rows):
+        notes.append(f"{LANGEVIN} blew up at every step size tried.")
+    return tuple(notes)
+
+
+def _draw(figure: Figure, rows: list[Row]) -> None:
+    observables = list(dict.fromkeys(row["observable"] for row in rows))
+    figure.set_size_inches(10, len(observables) + 0.32 * len(rows) + 0.3)
+    panels = (
+        ("mean", "stderr", "mean"),
+        ("ess_per_evaluation", "ess_per_evaluation_stderr", "ESS per force evaluation"),
+        ("ess_per_second", "ess_per_second_stderr", "ESS per second"),
+    )
+    for axes, observable in zip(
+        figure.subplots(len(observables), 3, sharey="row", squeeze=False), observables, strict=True
+    ):
+        chosen = [row for row in rows if row["observable"] == observable][::-1]
+        for ax, (value, error, label) in zip(axes, panels, strict=True):
+            for place, row in enumerate(chosen):
+                doubtful = "not converged" in row["verdict"]
+                ax.errorbar(
+                    row[value],
+                    place,
+                    xerr=np.nan_to_num(row[error]),
+                    fmt="o",
+                    capsize=3,
+                    color="0.6" if doubtful else "C0",
+                )
+            ax.set_xlabel(f"{label}: {observable}", parse_math=False)
+            ax.locator_params(axis="x", nbins=4)
+            if value != "mean":
+                ax.set_xlim(left=0)
+        labels = [f"{row['candidate'][:50]} ({row['verdict']})" for row in chosen]
+        axes[0].set_yticks(range(len(chosen)), labels, parse_math=False)
+        axes[0].set_ylim(-0.5, len(chosen) - 0.5)

@@ -1,0 +1,169 @@
+"""The work of a comparison that runs in worker processes: tuning a candidate, and one replica of it."""
+
+import math
+import time
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import openmm
+
+from .._arguments import Amount, Array
+from ..analysis import estimate
+from ..analysis.observables import Observable
+from ..kinetic import KineticEnergy, Quadratic
+from .setup import Setup, approach, nanometers
+from .tuning import fastest_settings, warmed_up
+
+_MOST_FRAMES = 10_000
+_COORDINATES_IN_MEMORY = 1_000_000
+_FEW_PARTICLES = 4
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A kinetic energy with settings of its own. Given a `step_size`, it is not tuned."""
+
+    kinetic_energy: KineticEnergy = field(default_factory=Quadratic)
+    step_size: Amount | None = None
+    substeps: int = 1
+    friction: Amount | None = None
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Fixed settings, with an equilibrated state to start from. No energy means LangevinMiddle."""
+
+    setup: Setup
+    energy: KineticEnergy | None
+    step_size: float
+    substeps: int
+
+
+@dataclass(frozen=True)
+class Replica:
+    series: dict[str, Array]
+    force_evaluations: int
+    seconds: float
+    acceptance: float
+    is_thinned: bool
+
+
+def prepare(
+    setup: Setup, candidate: Candidate, observables: dict[str, Observable], evaluations: int, budget: float, seed: int
+) -> Sampler:
+    rng, energy = np.random.default_rng(seed), candidate.kinetic_energy
+    with warnings.catch_warnings(action="ignore"):
+        if candidate.step_size is not None:
+            return Sampler(
+                setup.at(warmed_up(setup, energy, rng)), energy, float(candidate.step_size), candidate.substeps
+            )
+        setup, (step_size, substeps, _, _) = fastest_settings(setup, energy, rng, time.monotonic() + budget)
+        best = Sampler(setup, energy, step_size, substeps)
+        if len(setup.positions) > _FEW_PARTICLES:
+            return best
+        # In a few dimensions one large step can jump a barrier, which only the observables reveal.
+        first = approach(warmed_up(setup, energy, rng), 0.1, 40, rng)
+        trials = [best, *(replace(best, step_size=first * 1.3**k, substeps=1) for k in range(7))]
+        return max(trials, key=lambda trial: _cautious_score(trial, observables, evaluations // 2, rng))
+
+
+def _cautious_score(
+    sampler: Sampler, observables: dict[str, Observable], evaluations: int, rng: np.random.Generator
+) -> float:
+    replica = run_replica(sampler, observables, evaluations, int(rng.integers(2**31)))
+    results = [estimate(series) for series in replica.series.values()] if replica else []
+    return min((r.effective_samples * math.exp(-r.relative_uncertainty) for r in results), default=0)
+
+
+def run_replica(sampler: Sampler, observables: dict[str, Observable], evaluations: int, seed: int) -> Replica | None:
+    """Return the observables after a discarded tenth, or None if the dynamics blew up."""
+    setup, substeps = sampler.setup, sampler.substeps
+    interval = math.ceil(evaluations / substeps / _MOST_FRAMES)
+    frames = max(evaluations // (interval * substeps), 2)
+    with warnings.catch_warnings(action="ignore"):
+        integrator: Any = (
+            openmm.LangevinMiddleIntegrator(setup.temperature, setup.friction, sampler.step_size)
+            if sampler.energy is None
+            else setup.ghmc(sampler.energy, sampler.step_size, substeps=substeps)
+        )
+        context = setup.start(integrator, np.random.default_rng(seed))
+        recorder, seconds = _Recorder(setup, observables), 0.0
+        try:
+            integrator.step(interval * frames // 10 + 1)
+            for _ in range(frames):
+                began = time.perf_counter()
+                integrator.step(interval)
+                state = context.getState(positions=True)  # also waits for a GPU
+                seconds += time.perf_counter() - began
+                positions = nanometers(state.getPositions(asNumpy=True))
+                if not (np.abs(positions) < 1e9).all():
+                    return None
+                recorder.add(positions, nanometers(state.getPeriodicBoxVectors(asNumpy=True)))
+        except openmm.OpenMMException:
+            if sampler.energy is None:
+                return None
+            raise
+    if sampler.energy is None:
+        return Replica(recorder.series(), frames * interval, seconds, 1.0, interval > 1)
+    # Each call of GHMC's step() evaluates the starting energy afresh.
+    acceptance = integrator.getStatistics().hamiltonian_acceptance
+    return Replica(recorder.series(), frames * (interval * substeps + 1), seconds, acceptance, interval > 1)
+
+
+class _Recorder:
+    """Hands frames to the observables in chunks, so that memory stays bounded."""
+
+    def __init__(self, setup: Setup, observables: dict[str, Observable]) -> None:
+        import mdtraj
+
+        self._topology = None if setup.topology is None else mdtraj.Topology.from_openmm(setup.topology)
+        self._is_periodic = setup.system.usesPeriodicBoundaryConditions()
+        self._observables = observables
+        self._positions: list[Array] = []
+        self._boxes: list[Array] = []
+        self._values: dict[str, list[Array]] = {name: [] for name in observables}
+
+    def add(self, positions: Array, box: Array) -> None:
+        self._positions.append(positions)
+        self._boxes.append(box)
+        if len(self._positions) * positions.size > _COORDINATES_IN_MEMORY:
+            self._flush()
+
+    def _flush(self) -> None:
+        import mdtraj
+
+        for name, observable in self._observables.items():
+            # A fresh copy for each, since mdtraj's functions may superpose in place.
+            trajectory = mdtraj.Trajectory(np.array(self._positions), self._topology)
+            if self._is_periodic:
+                trajectory.unitcell_vectors = np.array(self._boxes)
+            self._values[name].append(measured(name, observable, trajectory))
+        self._positions, self._boxes = [], []
+
+    def series(self) -> dict[str, Array]:
+        if self._positions:
+            self._flush()
+        return {name: np.concatenate(chunks) for name, chunks in self._values.items()}
+
+
+def measured(name: str, observable: Observable, trajectory: Any) -> Array:
+    try:
+        values = np.asarray(observable(trajectory), dtype=float)
+    except (IndexError, ValueError) as error:
+        raise ValueError(f"the observable {name!r} fails on this system: {error}") from error
+    if values.size != len(trajectory) or not np.isfinite(values).all():
+        raise ValueError(
+            f"the observable {name!r} must give one finite number for each frame, got shape {values.shape}"
+        )
+    return values.ravel()
+
+
+def try_observables(setup: Setup, observables: dict[str, Observable]) -> None:
+    """Raise now, and not after the tuning, if an observable does not fit the system."""
+    recorder = _Recorder(setup, observables)
+    box = np.array([nanometers(vector) for vector in setup.system.getDefaultPeriodicBoxVectors()])
+    for _ in range(2):
+        recorder.add(setup.positions, box)
+    recorder.series()

@@ -1,0 +1,142 @@
+"""A system with its state and its bath: all that a worker process needs to simulate it."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import openmm
+from openmm import app, unit
+from scipy.special import erfinv
+
+from .._arguments import Amount, Array, non_negative, positive
+from .._platforms import choose_platform
+from ..integrators import GHMCIntegrator, draw_momenta
+from ..integrators.base import KineticIntegrator
+from ..kinetic import KineticEnergy
+from ..systems import Model
+
+Source = Model | app.Simulation | openmm.Context
+STEP_RANGE = (1e-7, 1e3)  # ps
+
+
+@dataclass(frozen=True)
+class Setup:
+    system: openmm.System
+    topology: app.Topology | None
+    positions: Array
+    temperature: float
+    friction: float
+    platform: str | None = None
+    precision: str | None = None
+    box: Array | None = None
+    parameters: dict[str, float] = field(default_factory=dict)
+    force_groups: int = -1
+    threads: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        temperature: Amount | None,
+        friction: Amount | None,
+        platform: str | None = None,
+        precision: str | None = None,
+    ) -> "Setup":
+        """Read `source`. A Context supplies what is left out."""
+        context = source.context if isinstance(source, app.Simulation) else source
+        if not isinstance(context, Model | openmm.Context):
+            raise ValueError(f"source must be a Simulation, a Context or a systems.Model, got {source!r}")
+        integrator = context.getIntegrator() if isinstance(context, openmm.Context) else None
+        if temperature is None and not hasattr(integrator, "getTemperature"):
+            raise ValueError("temperature is required, since source has no integrator that gives one")
+        bath: Any = integrator
+        kelvin = positive("temperature", bath.getTemperature() if temperature is None else temperature, unit.kelvin)
+        if friction is None:
+            friction = bath.getFriction() if hasattr(integrator, "getFriction") else 1.0
+        rate = non_negative("friction", friction, unit.picosecond**-1)
+        topology = getattr(source, "topology", None)
+        if isinstance(context, Model):
+            choose_platform(1, platform, precision)
+            return cls(context.system, topology, nanometers(context.positions), kelvin, rate, platform, precision)
+        if platform is None:
+            own = context.getPlatform()
+            platform = own.getName()
+            if precision is None and "Precision" in own.getPropertyNames():
+                precision = own.getPropertyValue(context, "Precision")
+        setup = cls(context.getSystem(), topology, np.empty(0), kelvin, rate, platform, precision)
+        return replace(setup.at(context), force_groups=bath.getIntegrationForceGroups())
+
+    def at(self, context: openmm.Context) -> "Setup":
+        """Return this setup in the state of `context`."""
+        state = context.getState(positions=True, parameters=True)
+        return replace(
+            self,
+            positions=nanometers(state.getPositions(asNumpy=True)),
+            box=nanometers(state.getPeriodicBoxVectors(asNumpy=True)),
+            parameters=dict(state.getParameters()),
+        )
+
+    def ghmc(self, energy: KineticEnergy, step_size: float, **options: Any) -> GHMCIntegrator:
+        return GHMCIntegrator(self.temperature, self.friction, step_size, self.system, energy, **options)
+
+    def start(self, integrator: openmm.Integrator, rng: np.random.Generator) -> openmm.Context:
+        """Return a new Context in this state, with momenta drawn from their equilibrium law."""
+        integrator.setRandomNumberSeed(new_seed(rng))
+        integrator.setIntegrationForceGroups(self.force_groups)
+        platform = choose_platform(len(self.positions), self.platform, self.precision, self.threads)
+        context = openmm.Context(self.system, integrator, *platform)
+        if self.box is not None:
+            context.setPeriodicBoxVectors(*self.box)
+        for name, value in self.parameters.items():
+            context.setParameter(name, value)
+        context.setPositions(self.positions)
+        if isinstance(integrator, KineticIntegrator):
+            draw_momenta(context, new_seed(rng))
+        else:
+            context.setVelocitiesToTemperature(self.temperature, new_seed(rng))
+        return context
+
+
+def nanometers(lengths: Any) -> Array:
+    return np.array(lengths.value_in_unit(unit.nanometer) if unit.is_quantity(lengths) else lengths, dtype=float)
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1, 2**31))
+
+
+def rejection_over(integrator: KineticIntegrator, step_size: float, steps: int) -> float:
+    """Run `steps` steps of `step_size`, and return their mean rejection probability."""
+    integrator.setStepSize(step_size)
+    integrator.resetStatistics()
+    integrator.step(steps)
+    return 1 - integrator.getStatistics().hamiltonian_acceptance
+
+
+def error_size(rejection: float) -> float:
+    """Return ln σ, up to a constant, of the Gaussian energy error with this rejection rate. It grows as 3·ln Δt."""
+    return math.log(erfinv(np.clip(rejection, 1e-14, 1 - 1e-4)))
+
+
+def approach(
+    context: openmm.Context, rejection: float, rounds: int, rng: np.random.Generator, deadline: float = math.inf
+) -> float:
+    """Equilibrate while moving the step towards a rejection rate. Return the step that was reached.
+
+    Fresh momenta in each round bring even a minimized structure to temperature quickly.
+    """
+    integrator = context.getIntegrator()
+    step_size = integrator.getStepSize().value_in_unit(unit.picosecond)
+    for index in range(rounds):
+        draw_momenta(context, new_seed(rng))
+        mismatch = error_size(rejection) - error_size(rejection_over(integrator, step_size, 20))
+        gain = 1 / 3 if index < rounds / 2 else 1 / 8
+        step_size = float(np.clip(step_size * np.clip(math.exp(gain * mismatch), 1 / 4, 3), *STEP_RANGE))
+        if time.monotonic() > deadline:
+            break
+    if step_size <= STEP_RANGE[0] * 3:
+        raise ValueError("no step size is small enough for this state; minimize the energy to remove overlaps")
+    integrator.setStepSize(step_size)
+    return step_size
