@@ -17,6 +17,7 @@ from . import variables as var
 from .binding import Binding, check_forces, find_context
 from .composition import FAILURES_BEFORE_PROJECTION, SPLITTINGS, StepWriter, runs_in_halves
 from .description import Description, check_format
+from .foreign_states import accept_foreign_states
 from .momenta import true_temperature
 from .momentum_move import check_method
 from .particles import Particles, assign_energy
@@ -260,3 +261,6 @@ class KineticIntegrator(openmm.CustomIntegrator):
             taken = (context.getStepCount() - count) // calls
             context.setStepCount(count + taken)
             context.setTime(time + taken * step_size)
+
+
+accept_foreign_states(KineticIntegrator)

@@ -69,14 +69,18 @@ class StepWriter:
         program, terms = self._program, self._terms
         with program.when(var.driver <= var.UNDRIVEN):
             self._check_without_python()
+            if not terms.constrained:
+                # OpenMM keeps its forces even if another part of a CompoundIntegrator has moved the atoms.
+                program.set_per_dof(var.x, var.x)
         with program.when(var.steps <= 0):
             program.set_sum(var.lanes, 1)
             self._momentum.count_tests()
         with program.when(var.driver + var.half * var.NOTHING_TO_UPDATE < var.NOTHING_TO_UPDATE):
             self._update_context()
         if terms.constrained:
-            # A start that violates the constraints could never be left.
-            with program.when(var.failures >= FAILURES_BEFORE_PROJECTION):
+            # A start that violates the constraints could never be left. Without Python this is also
+            # the write to x that discards OpenMM's forces.
+            with program.when(select(var.driver, var.failures, FAILURES_BEFORE_PROJECTION) >= FAILURES_BEFORE_PROJECTION):
                 program.set_per_dof(var.x, var.x)
                 program.constrain_positions()
                 program.set_global(var.failures, 0)
@@ -102,7 +106,7 @@ class StepWriter:
                 "CompoundIntegrator, and pass a deserialized one through restore_integrator()"
             )
         with program.when(sympy.Ne(var.fingerprint, self._description.fingerprint)):
-            self._refuse("the loaded state is from another integrator; call this one's step(0) after loading it")
+            self._refuse("the loaded state is from another kinetic energy or System; load only its positions and velocities")
         with program.when(var.steps <= 0):
             program.set_sum(var.total, var.m)
             mismatch = abs(let(var.total / (3 * self._particles.masses.sum()) - 1))

@@ -95,7 +95,7 @@ def assign_energy(energy: KineticEnergy, particles: Particles, warn: bool = Fals
             f"{reached} of {np.count_nonzero(massive)} atoms carry {energy!r}; the others are in constraints "
             f"and stay quadratic, which keeps sampling exact. To reach more, {_HOW_TO_FREE_ATOMS}. "
             "To silence this, name the free atoms in kinetic.ByAtoms.",
-            stacklevel=4,
+            stacklevel=3,
         )
     return layout
 

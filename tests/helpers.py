@@ -1,0 +1,157 @@
+"""Small systems with known averages, and statistics that are independent of the library's."""
+
+import functools
+import os
+import subprocess
+import sys
+
+import numpy as np
+import openmm
+import pytest
+from openmm import app, unit
+from scipy import integrate
+
+import openmm_gke as gke
+from openmm_gke import kinetic
+
+TEMPERATURE = 300.0
+KT = TEMPERATURE * unit.MOLAR_GAS_CONSTANT_R.value_in_unit(unit.kilojoule_per_mole / unit.kelvin)
+MASSES = np.array([1.0, 2.0, 4.0, 12.0, 16.0, 40.0])
+TOLERANCE = 5  # standard errors: one comparison in 80,000 exceeds it by chance
+
+GHMC, LANGEVIN = gke.GHMCIntegrator, gke.GeneralizedLangevinIntegrator
+ENERGY = kinetic.Relativistic(2)
+
+every_platform = pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double"])
+both_integrators = pytest.mark.parametrize("kind", [GHMC, LANGEVIN], ids=["ghmc", "langevin"])
+
+
+def need(is_present, what):
+    """Skip without `what`, unless GKE_REQUIRE_ALL is set, as it is in CI."""
+    if not is_present:
+        (pytest.fail if os.environ.get("GKE_REQUIRE_ALL") else pytest.skip)(f"{what} is not available")
+
+
+@functools.cache
+def has_opencl():
+    try:
+        return bool(openmm.Platform.getPlatform("OpenCL").getDevices())
+    except openmm.OpenMMException:
+        return False
+
+
+def platform_arguments(platform):
+    name, _, precision = platform.partition("-")
+    if name == "OpenCL":
+        need(has_opencl(), "OpenCL")
+    properties = {"CPU": {"Threads": "1"}, "OpenCL": {"Precision": precision}, "Reference": {}}[name]
+    return openmm.Platform.getPlatform(name), properties
+
+
+def simulate(system, integrator, platform="Reference", positions=None, topology=None, seed=7):
+    if not isinstance(integrator, openmm.CompoundIntegrator):
+        integrator.setRandomNumberSeed(seed)
+    simulation = app.Simulation(topology or app.Topology(), system, integrator, *platform_arguments(platform))
+    simulation.context.setPositions(np.zeros((system.getNumParticles(), 3)) if positions is None else positions)
+    return simulation
+
+
+def read(context):
+    state = context.getState(positions=True, velocities=True)
+    return state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
+
+
+def potential_energy(context):
+    return context.getState(energy=True).getPotentialEnergy()._value
+
+
+def sample(simulation, count, interval=3, between=None):
+    """Return positions and velocities with the shape (count, particles, 3)."""
+    simulation.integrator.step(30 * interval)
+    frames = []
+    for _ in range(count):
+        if between:
+            between()
+        simulation.integrator.step(interval)
+        frames.append(read(simulation.context))
+    return np.moveaxis(frames, 1, 0)
+
+
+def deviation(series, exact, batches=40):
+    """Return how many standard errors the mean is from `exact`, by batch means over the first axis."""
+    values = np.asarray(series, dtype=float).reshape(len(series), -1).mean(axis=1)
+    means = values[len(values) % batches :].reshape(batches, -1).mean(axis=1)
+    error = means.std(ddof=1) / np.sqrt(batches)
+    assert error < 0.15 * abs(exact), "the chain is too short, or stuck, to show anything"
+    return abs(means.mean() - exact) / error
+
+
+def average(observable, energy, lower=0.0, upper=60.0):
+    def integral(function):
+        return integrate.quad(lambda r: function(r) * np.exp(-energy(r)), lower, upper, points=[1, 2, 4])[0]
+
+    return integral(observable) / integral(lambda r: 1)
+
+
+def oscillators(masses=MASSES, anharmonicity=0.05):
+    """V/kT = ξ²/2 + a·ξ⁴ on every axis, where ξ = x·√(m/kT). Its parameters have names that integrators like."""
+    system = openmm.System()
+    force = openmm.CustomExternalForce("shift + " + " + ".join(f"M*{q}^2/2 + a*M^2*{q}^4/kT" for q in "xyz"))
+    force.addPerParticleParameter("M")
+    for name, value in (("a", anharmonicity), ("kT", KT), ("shift", 0)):
+        force.addGlobalParameter(name, value)
+    for mass in masses:
+        force.addParticle(system.addParticle(mass), [mass])
+    system.addForce(force)
+    return system
+
+
+def reduced(values, masses=MASSES):
+    return values[..., : len(masses), :] * np.sqrt(masses / KT)[:, None]
+
+
+XI_SQUARED = average(np.square, lambda q: q**2 / 2 + 0.05 * q**4)
+XI_FOURTH = average(lambda q: q**4, lambda q: q**2 / 2 + 0.05 * q**4)
+Z_SQUARED = average(np.square, lambda z: 4 * np.sqrt(1 + z**2 / 4))  # for ENERGY
+
+
+def oscillator_deviation(x, v):
+    return max(deviation(reduced(x) ** 2, XI_SQUARED), deviation(reduced(v) ** 2, Z_SQUARED))
+
+
+def make(kind, system, energy=ENERGY, **options):
+    """GHMC gets a step at which it rejects often. The unadjusted one gets a bias well below the noise."""
+    return kind(TEMPERATURE, 1.0, 0.7 if kind is GHMC else 0.2, system, energy, **options)
+
+
+def interval_for(kind):
+    return 2 if kind is GHMC else 5
+
+
+BOND, FIELD = 5.0, 3.0
+ALIGNMENT = 1 / np.tanh(FIELD) - 1 / FIELD
+
+
+def with_rigid_bodies(system):
+    """Add a dumbbell and a triangle, which take different solvers, each a dipole in a field. Return all positions."""
+    first = system.getNumParticles()
+    field = openmm.CustomExternalForce(f"q*z*{FIELD * KT / BOND}")
+    field.addPerParticleParameter("q")
+    for mass, charge in ((14, 1), (6, -1), (16, 1), (8, -1), (8, 0)):
+        field.addParticle(system.addParticle(mass), [charge])
+    system.addForce(field)
+    for i, j, length in ((0, 1, 1), (2, 3, 1), (2, 4, 1), (3, 4, np.sqrt(2))):
+        system.addConstraint(first + i, first + j, BOND * length)
+    return np.vstack([np.zeros((first, 3)), BOND * np.array([[0, 0, 0], [1, 0, 0], [0, 0, 0], [1, 0, 0], [0, 1, 0]])])
+
+
+def rigid_body_deviation(x, v):
+    axes = (x[:, [-4, -2]] - x[:, [-5, -3]]) / BOND
+    assert np.allclose(np.linalg.norm(axes, axis=-1), 1, atol=1e-4)
+    assert np.allclose(np.sum(axes * (v[:, [-4, -2]] - v[:, [-5, -3]]), axis=-1), 0, atol=1e-4)
+    twice_kinetic = np.sum(np.array([14, 6, 16, 8, 8])[:, None] * v[:, -5:] ** 2, axis=(1, 2)) / KT
+    return max(deviation(axes[..., 2], ALIGNMENT), deviation(twice_kinetic, 11))
+
+
+def command(*arguments, **options):
+    return subprocess.run([sys.executable, "-m", "openmm_gke", *map(str, arguments)], capture_output=True, text=True, **options)

@@ -1,0 +1,152 @@
+"""The Hamiltonian proposal as a map: reversible, volume-preserving, and with the paper's energy error."""
+
+import numpy as np
+import openmm
+import pytest
+import sympy
+from energies import CASES
+from helpers import *
+
+from openmm_gke.integrators.program import Program
+from openmm_gke.integrators.variables import gaussian, v, variable
+
+SMOOTH = ["quadratic", "light-tailed", "relativistic-particle", "quintic", "custom-coupled", "fixed-scale"]
+
+
+def flow(energy, step, substeps, system=None):
+    """Without friction and without a test, one step is the proposal."""
+    system = system or oscillators(MASSES[:2])
+    simulation = simulate(system, LANGEVIN(TEMPERATURE, 0, step, system, energy, substeps=substeps))
+    simulation.integrator.setConstraintTolerance(1e-12)
+
+    def apply(point):
+        simulation.context.setPositions(point[0])
+        simulation.context.setVelocities(point[1])
+        simulation.integrator.step(1)
+        return np.array(read(simulation.context))
+
+    return apply
+
+
+START = np.random.default_rng(3).normal(size=(2, 2, 3))
+FLIP = np.array([1, -1])[:, None, None]
+
+
+@pytest.mark.parametrize("substeps", [1, 3, 4])
+@pytest.mark.parametrize("name", SMOOTH)
+def test_proposal_is_reversible_and_keeps_volume(name, substeps):
+    apply = flow(CASES[name].energy, 0.3 * substeps, substeps)
+    assert abs(apply(START) - START).max() > 0.1
+    assert np.allclose(FLIP * apply(FLIP * apply(START)), START, atol=1e-10)
+    shifts = 1e-6 * np.eye(12).reshape(12, 2, 2, 3)
+    jacobian = np.array([(apply(START + shift) - apply(START - shift)).ravel() / 2e-6 for shift in shifts])
+    assert np.linalg.det(jacobian) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+@pytest.mark.parametrize("substeps", [1, 4])
+def test_constrained_proposal_is_reversible(substeps):
+    system = oscillators()
+    positions = with_rigid_bodies(system)
+    apply = flow(ENERGY, 0.3 * substeps, substeps, system)
+    start = apply([positions, np.random.default_rng(0).normal(scale=0.4, size=positions.shape)])
+    assert np.allclose(FLIP * apply(FLIP * apply(start)), start, atol=1e-8)
+
+
+@pytest.mark.parametrize("substeps", [1, 4])
+@pytest.mark.parametrize("name", ["relativistic", "relativistic-particle"])
+def test_ghmc_takes_that_proposal_or_reverses_the_momenta(name, substeps):
+    system, energy, outcomes = oscillators(MASSES[:2]), CASES[name].energy, set()
+    proposal = flow(energy, 1.3 * substeps, substeps)
+    simulation = simulate(system, GHMC(TEMPERATURE, 0, 1.3 * substeps, system, energy, substeps=substeps))
+    for start in np.random.default_rng(1).normal(scale=1.3, size=(24, 2, 2, 3)):
+        simulation.context.setPositions(start[0])
+        simulation.context.setVelocities(start[1])
+        simulation.integrator.resetStatistics()
+        simulation.step(1)
+        accepted = simulation.integrator.getStatistics().hamiltonian_accepted
+        outcomes.add(accepted)
+        assert np.allclose(read(simulation.context), proposal(start) if accepted else FLIP * start, atol=1e-10)
+    assert outcomes == {0, 1}
+
+
+def test_rejection_probability_has_the_leading_term_of_the_lemma():
+    q, p, mass, step = sympy.Symbol("q"), sympy.Symbol("p"), 2.0, 1e-3
+    potential = mass * q**2 / 2 + 0.05 * mass**2 * q**4 / KT
+    energy = 4 * KT * sympy.sqrt(1 + p**2 / (4 * mass * KT))
+    h2 = (energy.diff(p) ** 2 * potential.diff(q, 2) - potential.diff(q) ** 2 * energy.diff(p, 2) / 2) / 12
+    xi = sympy.lambdify((q, p), -(energy.diff(p) * h2.diff(q) - potential.diff(q) * h2.diff(p)))
+    system = oscillators([mass])
+    simulation = simulate(system, GHMC(TEMPERATURE, 0, step, system, ENERGY))
+    for position, momentum in [(1.5, 2.0), (1.5, -2.0), (-0.7, 4.0), (2.5, -1.0)]:
+        simulation.context.setPositions([[position, 0, 0]])
+        simulation.context.setVelocities([[momentum / mass, 0, 0]])
+        simulation.integrator.resetStatistics()
+        simulation.step(1)
+        rejection = 1 - simulation.integrator.getStatistics().hamiltonian_acceptance
+        assert rejection / step**3 == pytest.approx(max(xi(position, momentum), 0) / KT, rel=0.01, abs=1e-5)
+
+
+def count_evaluations(kind, steps, **options):
+    calls = []
+
+    def harmonic(state):
+        calls.append(1)
+        x = state.getPositions(asNumpy=True)._value
+        return float(np.sum(x**2) / 2), -x
+
+    system = openmm.System()
+    for _ in range(6):
+        system.addParticle(1)
+    system.addForce(openmm.PythonForce(harmonic))
+    simulation = simulate(system, kind(TEMPERATURE, 1, 1.1 * options.get("substeps", 1), system, ENERGY, **options))
+    simulation.integrator.step(steps)
+    statistics = simulation.integrator.getStatistics()
+    assert kind is LANGEVIN or 0 < statistics.hamiltonian_accepted < steps
+    return len(calls)
+
+
+@both_integrators
+@pytest.mark.parametrize("substeps", [1, 4])
+def test_one_force_evaluation_per_substep_accepted_or_not(kind, substeps):
+    assert count_evaluations(kind, 300, substeps=substeps) == 300 * substeps + 1
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+def test_the_trajectory_holds_no_sum_no_energy_and_no_global():
+    system = oscillators()
+    with_rigid_bodies(system)
+    lines = GHMC(TEMPERATURE, 1, 0.1, system, ENERGY, substeps=8).getProgram().splitlines()
+    start = next(i for i, line in enumerate(lines) if line.startswith("while gke_stage") or line.startswith("while 8*"))
+    body = lines[start + 1 : next(i for i in range(start + 1, len(lines)) if not lines[i].startswith(" "))]
+    assert any("constrain positions" in line for line in body)
+    assert not any("sum of" in line or "energy" in line or "gke_kT" in line for line in body)
+
+
+def test_a_system_without_constraints_has_no_projection_of_positions():
+    assert "constrain positions" not in str(GHMC(TEMPERATURE, 1, 0.1, oscillators(), substeps=8))
+
+
+def test_the_builder_refuses_names_that_openmm_would_read_as_zero():
+    known, scratch = variable("known"), variable("scratch")
+    program = Program(openmm.CustomIntegrator(1), [known], [scratch])
+    with pytest.raises(ValueError, match="cannot read gke_typo"):
+        program.set_per_dof(v, known + variable("typo"))
+    with pytest.raises(ValueError, match="cannot read gke_scratch"):
+        program.set_global(known, scratch)
+    with pytest.raises(ValueError, match="cannot read gke_known"):
+        program.set_kinetic_energy(known * v**2)
+    with pytest.raises(ValueError, match="cannot write"):
+        program.set_sum(scratch, v)
+
+
+def test_draws_around_another_step_stay_independent_on_a_gpu():
+    integrator, (a, b, c) = openmm.CustomIntegrator(1), map(variable, "abc")
+    program = Program(integrator, [variable("unused")], [a, b, c])
+    for target, value in ((a, gaussian), (b, a), (c, gaussian)):
+        program.set_per_dof(target, value)
+    simulation, draws = simulate(oscillators(), integrator, "OpenCL-mixed"), []
+    for _ in range(20):
+        simulation.step(1)
+        draws += [integrator.getPerDofVariableByName(symbol.name) for symbol in (a, c)]
+    assert len(np.unique(draws)) == np.size(draws)
