@@ -77,7 +77,7 @@ def add_system(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     for name, measure in (("sigma", "nm"), ("epsilon", "kJ/mol"), ("mass", "Da")):
         built_in.add_argument(f"--{name}", type=positive_number, help=f"wca: {measure}; default 1")
     built_in.add_argument("--w", type=number, help="double-well-2d: default 1")
-    built_in.add_argument("--barrier", type=positive_number, help="dimer: kJ/mol; default 5")
+    built_in.add_argument("--barrier", type=positive_number, help="dimer: kJ/mol; default 3")
     built_in.add_argument("--solvent", choices=("vacuum", "implicit"), help="alanine-dipeptide")
     own = parser.add_argument_group("your own structure")
     own.add_argument(

@@ -62,7 +62,7 @@ def _lattice(count: int) -> Array:
     return sites[[0, 1, *spread][:count]]
 
 
-def wca_dimer(n_particles: int = 32, density: float = 0.56, barrier: float = 5.0, width: float = 0.5) -> Model:
+def wca_dimer(n_particles: int = 32, density: float = 0.56, barrier: float = 3.0, width: float = 0.5) -> Model:
     """Return a dimer with a compact and a stretched state in WCA solvent, in reduced units.
 
     This is the model of Lelièvre, Rousset and Stoltz (Free Energy Computations, 2010), in three
