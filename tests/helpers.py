@@ -4,6 +4,7 @@ import functools
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import openmm
@@ -18,6 +19,8 @@ TEMPERATURE = 300.0
 KT = TEMPERATURE * unit.MOLAR_GAS_CONSTANT_R.value_in_unit(unit.kilojoule_per_mole / unit.kelvin)
 MASSES = np.array([1.0, 2.0, 4.0, 12.0, 16.0, 40.0])
 TOLERANCE = 5  # standard errors: one comparison in 80,000 exceeds it by chance
+
+VILLIN = str(Path(app.__file__).parent / "data" / "test.pdb")
 
 GHMC, LANGEVIN = gke.GHMCIntegrator, gke.GeneralizedLangevinIntegrator
 ENERGY = kinetic.Relativistic(2)
@@ -49,7 +52,7 @@ def platform_arguments(platform):
 
 
 def simulate(system, integrator, platform="Reference", positions=None, topology=None, seed=7):
-    if not isinstance(integrator, openmm.CompoundIntegrator):
+    if hasattr(integrator, "setRandomNumberSeed"):
         integrator.setRandomNumberSeed(seed)
     simulation = app.Simulation(topology or app.Topology(), system, integrator, *platform_arguments(platform))
     simulation.context.setPositions(np.zeros((system.getNumParticles(), 3)) if positions is None else positions)
@@ -84,6 +87,14 @@ def deviation(series, exact, batches=40):
     error = means.std(ddof=1) / np.sqrt(batches)
     assert error < 0.15 * abs(exact), "the chain is too short, or stuck, to show anything"
     return abs(means.mean() - exact) / error
+
+
+def misses(measure):
+    """A chain that blows up has missed too."""
+    try:
+        return not measure() < TOLERANCE
+    except AssertionError:
+        return True
 
 
 def average(observable, energy, lower=0.0, upper=60.0):

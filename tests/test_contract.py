@@ -28,14 +28,6 @@ def run(kind, energy, step, platform="Reference", count=1000, system=None, posit
     return sample(simulation, count, interval=max(2, round(1.5 / step)))
 
 
-def misses(measure):
-    """A chain that blows up has missed too."""
-    try:
-        return not measure() < TOLERANCE
-    except AssertionError:
-        return True
-
-
 @pytest.mark.parametrize("platform", PLATFORMS)
 @pytest.mark.parametrize("name", CASES)
 def test_moments_match_quadrature(name, platform):

@@ -53,6 +53,27 @@ def test_constrained_proposal_is_reversible(substeps):
     assert np.allclose(FLIP * apply(FLIP * apply(start)), start, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+@pytest.mark.parametrize("substeps", [1, 2])
+@pytest.mark.parametrize("constrained", [False, True], ids=["free", "constrained"])
+@pytest.mark.parametrize("name", ["relativistic", "relativistic-particle", "modes"])
+def test_without_friction_every_splitting_of_both_integrators_is_the_same_flow(name, constrained, substeps):
+    system = oscillators()
+    positions = with_rigid_bodies(system) if constrained else np.ones((6, 3))
+    directions = kinetic.center_of_mass_directions(len(positions), range(3, len(positions)))
+    energy = kinetic.AlongModes(directions, ENERGY) if name == "modes" else CASES[name].energy
+    ends = []
+    for kind in (GHMC, LANGEVIN):
+        for splitting in ("FHF", "HFH", "FH", "HF"):
+            halves = splitting.count("H")
+            simulation = simulate(system, kind(TEMPERATURE, 0, 0.01 * halves, system, energy, splitting, substeps=substeps), positions=positions)
+            simulation.integrator.setConstraintTolerance(1e-12)
+            gke.draw_momenta(simulation.context, seed=1)
+            simulation.step(4 // halves)
+            ends.append(read(simulation.context))
+    assert np.allclose(ends, ends[0], atol=1e-8)
+
+
 @pytest.mark.parametrize("substeps", [1, 4])
 @pytest.mark.parametrize("name", ["relativistic", "relativistic-particle"])
 def test_ghmc_takes_that_proposal_or_reverses_the_momenta(name, substeps):

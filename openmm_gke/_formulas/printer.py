@@ -30,7 +30,7 @@ def to_openmm(expression: sympy.Expr) -> str:
 
     >>> z = sympy.Symbol("z")
     >>> to_openmm(z**5 + 1 / (1 + z))
-    '2/(2*(1 + z)) + (z^2)^2*z'
+    '(z^2)^2*z + 2/(2*(1 + z))'
     """
     printer = _Printer()
     main = printer.text(expression)

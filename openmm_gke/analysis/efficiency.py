@@ -66,11 +66,24 @@ def estimate(series: ArrayLike, interval: float = 1.0) -> Estimate:
     # Cancellation can leave the flat-top sum near or below zero. A triangular window overestimates instead.
     triangular = 2 * np.dot(np.clip(1 - lags / (2 * memory), 0, 1), correlation) - 1
     inefficiency = float(max(inefficiency, abs(triangular) / 4, 1 / chains.size))
+    uncertainty = max(uncertainty, _scatter(chains - mean, window[: 2 * memory]) / (variance * inefficiency))
     effective = chains.size / inefficiency
     converged = length >= _SHORTEST_CHAIN_IN_MEMORIES * memory and effective >= _FEWEST_EFFECTIVE_SAMPLES
     return Estimate(
         mean, math.sqrt(variance / effective), variance * inefficiency * interval, effective, uncertainty, converged
     )
+
+
+def _scatter(deviations: Array, window: Array) -> float:
+    """Return the error of the windowed sum by batch means. The usual formula holds for Gaussian series only."""
+    from scipy.signal import fftconvolve  # slow to import
+
+    kernel = np.concatenate([window[:0:-1], window])
+    terms = (deviations * fftconvolve(deviations, kernel[None], mode="same", axes=1)).ravel()
+    count = min(40, terms.size // (2 * kernel.size))
+    if count < 5:
+        return 0.0
+    return float(np.std([batch.mean() for batch in np.array_split(terms, count)], ddof=1) / math.sqrt(count))
 
 
 def _memory(correlation: Array, n_samples: int) -> int:

@@ -177,7 +177,7 @@ class StepWriter:
         if before_update:
             spare_noise = var.w2 if self._needs_spare_noise(before_update) else None
             self._momentum.apply(velocity, var.v, self._momentum_time, spare_noise)
-        else:
+        elif velocity != var.v:
             program.set_per_dof(var.v, velocity)
         if self._terms.constrained and (before_update or not tested):
             with program.when(var.accepted > 0 if tested else None):

@@ -127,14 +127,15 @@ class HamiltonianMove:
             velocity = kick(var.v0, var.f0 + var.f, var.m, self._outer_kick)
         else:
             velocity = kick(self._after_drift(), var.f, var.m, self._outer_kick)
+        # With constraints the expression reads working variables, which the next move overwrites.
+        if self._terms.constrained or (self._tested and not self._is_fused):
+            program.set_per_dof(var.v, velocity)
+            velocity = var.v
         if not self._tested:
             program.add_to(var.h_tests, 1)
             return velocity
-        if not self._is_fused:
-            program.set_per_dof(var.v, velocity)
-            velocity = var.v
-            if self._terms.constrained:
-                program.constrain_velocities()
+        if self._terms.constrained:
+            program.constrain_velocities()
         self._add_kinetic_change(velocity)
         self._test()
         return let(select(var.accepted, velocity, -var.v0))

@@ -1,9 +1,15 @@
 """What a run folder shows: averages with error bars, and figures."""
 
+import ctypes
 import json
 import math
+import os
 import platform
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -111,6 +117,22 @@ def summarize(folder: RunFolder, statistics: Statistics) -> dict[str, Any]:
     return summary
 
 
+@contextmanager
+def _native_output_discarded() -> Iterator[None]:
+    """mdtraj's DCD reader prints from C, which would corrupt JSON on the standard output."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with Path(os.devnull).open("w") as sink:
+        os.dup2(sink.fileno(), 1)
+    try:
+        yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
 def starting_structure(folder: RunFolder) -> tuple[app.Topology, Array]:
     pdb = read_structure(folder.path / files.TOPOLOGY)
     return pdb.topology, nanometers(pdb.getPositions(asNumpy=True))
@@ -128,11 +150,11 @@ def analyze(folder: RunFolder, observables: dict[str, Observable]) -> dict[str, 
     observables = observables or default_observables(settings["system"], structure, positions)
     chunks: dict[str, list[Array]] = {name: [] for name in observables}
     topology, frames = mdtraj.Topology.from_openmm(structure), len(log["step"])
-    for chunk in mdtraj.iterload(
-        str(folder.path / files.TRAJECTORY), top=topology, chunk=max(1, _COORDINATES_IN_MEMORY // positions.size)
-    ):
-        for name, observable in observables.items():
-            chunks[name].append(measured(name, observable, chunk))
+    size = max(1, _COORDINATES_IN_MEMORY // positions.size)
+    with _native_output_discarded():
+        for chunk in mdtraj.iterload(str(folder.path / files.TRAJECTORY), top=topology, chunk=size):
+            for name, observable in observables.items():
+                chunks[name].append(measured(name, observable, chunk))
     series = {name: np.concatenate(parts or [np.empty(0)])[:frames] for name, parts in chunks.items()}
     if any(len(values) < frames for values in series.values()):
         raise ValueError(f"{folder.path / files.TRAJECTORY} has fewer frames than the log")

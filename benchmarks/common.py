@@ -1,0 +1,84 @@
+"""Systems and timing that the benchmarks share."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import openmm
+from openmm import app
+
+import openmm_gke as gke
+from openmm_gke import systems
+
+PME = {"nonbondedMethod": app.PME, "nonbondedCutoff": 0.9, "switchDistance": 0.8, "removeCMMotion": False}
+
+
+def simulation_of(model, integrator, platform="CPU", **properties):
+    simulation = app.Simulation(model.topology, model.system, integrator, openmm.Platform.getPlatform(platform), properties)
+    simulation.context.setPositions(model.positions)
+    if hasattr(integrator, "getStatistics"):
+        gke.draw_momenta(simulation.context)
+    else:
+        simulation.context.setVelocitiesToTemperature(integrator.getTemperature())
+    return simulation
+
+
+def equilibrated(model, steps):
+    simulation = simulation_of(model, openmm.LangevinMiddleIntegrator(300, 10, 0.002))
+    simulation.minimizeEnergy(maxIterations=20)
+    simulation.step(steps)
+    return systems.Model(model.system, model.topology, simulation.context.getState(positions=True).getPositions())
+
+
+def water(side=2.2, steps=1000):
+    force_field, box = app.ForceField("tip3p.xml"), app.Modeller(app.Topology(), [])
+    box.addSolvent(force_field, boxSize=openmm.Vec3(side, side, side))
+    return equilibrated(systems.Model(force_field.createSystem(box.topology, **PME), box.topology, box.positions), steps)
+
+
+def villin():
+    pdb = app.PDBFile(str(Path(app.__file__).parent / "data" / "test.pdb"))
+    system = app.ForceField("amber14-all.xml", "amber14/tip3p.xml").createSystem(pdb.topology, constraints=app.HBonds, **PME)
+    return equilibrated(systems.Model(system, pdb.topology, pdb.positions), 500)
+
+
+def seconds_per_step(simulations, steps, rounds=7):
+    """Time the contenders in turn, so that all see the same machine. Return an array of rounds for each."""
+    times = {name: [] for name in simulations}
+    for _ in range(rounds + 1):
+        for name, simulation in simulations.items():
+            began = time.perf_counter()
+            simulation.step(steps)
+            simulation.context.getState(positions=True)
+            times[name].append((time.perf_counter() - began) / steps)
+    return {name: np.array(values[1:]) for name, values in times.items()}
+
+
+def report(label, top, bottom):
+    """Print the ratio of the means, with the standard error and the range over the rounds."""
+    top, bottom = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
+    ratio, rounds = top.mean() / bottom.mean(), top / bottom
+    error = (top - ratio * bottom).std(ddof=1) / (bottom.mean() * np.sqrt(len(top)))
+    print(f"{label}: {ratio:.3g} +- {error:.2g} (rounds {rounds.min():.3g} to {rounds.max():.3g})", flush=True)
+
+
+def diffusion(advance, context, oxygens, frames):
+    """Return the growth of the water's mean squared displacement per frame, and the seconds per frame.
+
+    The growth is taken between two lags, which leaves out the rattling within a cage of neighbours.
+    """
+    positions, seconds = [], 0.0
+    for frame in range(frames + 1):
+        began = time.perf_counter()
+        if frame:
+            advance()
+        points = context.getState(positions=True).getPositions(asNumpy=True)._value[oxygens]
+        seconds += time.perf_counter() - began
+        positions.append(points - points.mean(axis=0))
+    positions, lag = np.array(positions), frames // 4
+    near, far = (np.sum((positions[k:] - positions[:-k]) ** 2, axis=-1).mean() for k in (lag, 2 * lag))
+    return (far - near) / lag, seconds / frames
+
+
+def water_oxygens(model):
+    return [atom.index for atom in model.topology.atoms() if atom.residue.name == "HOH" and atom.name == "O"]

@@ -1,0 +1,165 @@
+"""Every benchmark of docs/performance.md: python benchmarks/run.py [NAME ...]
+
+Contenders run in turn within one process, and only ratios are reported. Keep the machine otherwise idle.
+"""
+
+import logging
+import resource
+import sys
+import time
+import warnings
+
+import loky
+import numpy as np
+import openmm
+from common import diffusion, report, seconds_per_step, simulation_of, villin, water, water_oxygens
+from counts import counted
+from openmm import unit
+
+import openmm_gke as gke
+from openmm_gke import kinetic, systems
+from openmm_gke.systems.wells import potential_2d
+
+REDUCED = systems.reduced_temperature()
+ENERGY = kinetic.Relativistic(2)
+
+
+def peer(temperature, step_size):
+    logging.disable(logging.WARNING)
+    from openmmtools.integrators import GHMCIntegrator
+
+    return GHMCIntegrator(temperature, 1 / unit.picosecond, step_size * unit.picosecond)
+
+
+def fluid_simulation(size, energy=ENERGY, platform="CPU", **properties):
+    fluid = systems.wca_fluid(size)
+    integrator = gke.GHMCIntegrator(REDUCED, 1, 0.002, fluid.system, energy) if energy else peer(REDUCED, 0.002)
+    return simulation_of(fluid, integrator, platform, **properties)
+
+
+def step_cost():
+    for platform, size, steps in (("CPU", 64, 1500), ("CPU", 4096, 60), ("OpenCL", 64, 500), ("OpenCL", 4096, 40)):
+        # On CPU one thread is the best setting for 64 particles, for every contender.
+        properties = {"Threads": "1"} if (platform, size) == ("CPU", 64) else {}
+        energies = {"component": ENERGY, "peer": None}
+        if platform == "CPU":
+            energies["particle"] = kinetic.Relativistic(2, per_particle=True)
+        times = seconds_per_step({name: fluid_simulation(size, e, platform, **properties) for name, e in energies.items()}, steps)
+        report(f"time per step / openmmtools GHMC, {platform}, {size} particles", times["component"], times["peer"])
+        if platform == "CPU":
+            report(f"per-particle / per-component, {size} particles", times["particle"], times["component"])
+
+
+def diffusion_rates(model, contenders, frames, rounds):
+    """Return the mean squared displacement per second in each round, for (integrator, steps per frame) pairs."""
+    simulations = {name: simulation_of(model, integrator) for name, (integrator, _) in contenders.items()}
+    rates = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, simulation in simulations.items():
+            growth, seconds = diffusion(lambda s=simulation, n=contenders[name][1]: s.step(n), simulation.context, water_oxygens(model), frames)
+            rates[name].append(growth / seconds)
+    print(f"  GHMC accepted {contenders['ours'][0].getStatistics().hamiltonian_acceptance:.2f}")
+    return rates
+
+
+def water_diffusion():
+    model = water()
+    contenders = {
+        "ours": (gke.GHMCIntegrator(300, 1, 192 * 0.004, model.system, substeps=192), 1),
+        "LangevinMiddle, 2 fs": (openmm.LangevinMiddleIntegrator(300, 1, 0.002), 192),
+        "LangevinMiddle, 4 fs": (openmm.LangevinMiddleIntegrator(300, 1, 0.004), 96),
+        "openmmtools GHMC, 1 fs": (peer(300 * unit.kelvin, 0.001), 80),
+        "openmmtools GHMC, 2 fs": (peer(300 * unit.kelvin, 0.002), 80),
+        "openmmtools GHMC, 3 fs": (peer(300 * unit.kelvin, 0.003), 80),
+    }
+    rates = diffusion_rates(model, contenders, frames=8, rounds=6)
+    for name in list(contenders)[1:]:
+        report(f"water: displacement per second / {name}", rates["ours"], rates[name])
+
+
+def protein():
+    model = villin()
+    langevin = {
+        "ours": gke.GeneralizedLangevinIntegrator(300, 1, 0.002, model.system, ENERGY),
+        "theirs": openmm.LangevinMiddleIntegrator(300, 1, 0.002),
+    }
+    times = seconds_per_step({name: simulation_of(model, integrator) for name, integrator in langevin.items()}, 30)
+    report("test.pdb: GeneralizedLangevin time per step / LangevinMiddle", times["ours"], times["theirs"])
+    contenders = {
+        "ours": (gke.GHMCIntegrator(300, 1, 192 * 0.002, model.system, ENERGY, substeps=192), 1),
+        "theirs": (openmm.LangevinMiddleIntegrator(300, 1, 0.002), 96),
+    }
+    rates = diffusion_rates(model, contenders, frames=8, rounds=4)
+    report("test.pdb: displacement per second / LangevinMiddle, 2 fs", rates["ours"], rates["theirs"])
+
+
+def added_memory(size):
+    fluid_simulation(64).step(10)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    fluid_simulation(size).step(10)
+    return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / size
+
+
+def scaling():
+    times = seconds_per_step({size: fluid_simulation(size) for size in (4000, 40_000)}, 20, rounds=5)
+    report("time per particle, 40,000 / 4,000", times[40_000] / 10, times[4000])
+    memory = {4000: [], 40_000: []}
+    for size in [*memory] * 2:
+        with loky.ProcessPoolExecutor(1) as fresh:
+            memory[size].append(fresh.submit(added_memory, size).result())
+    report("peak memory per particle, 40,000 / 4,000", memory[40_000], memory[4000])
+
+
+def acceptance():
+    for side in (1.9, 2.2, 3.0, 4.0):
+        model, rates = water(side, steps=400), []
+        for substeps, inner_step, steps in ((1, 0.002, 100), (16, 0.003, 30)):
+            simulation = simulation_of(model, gke.GHMCIntegrator(300, 1, substeps * inner_step, model.system, substeps=substeps))
+            simulation.step(steps)
+            rates.append(f"{simulation.integrator.getStatistics().hamiltonian_acceptance:.2f} with {substeps} x {1000 * inner_step:g} fs")
+        print(f"acceptance, {model.system.getNumParticles()} atoms of water: {', '.join(rates)}", flush=True)
+
+
+def counts():
+    fluid = systems.wca_fluid()
+    contenders = {
+        "GHMC": gke.GHMCIntegrator(REDUCED, 1, 0.01, fluid.system, ENERGY),
+        "GHMC, 100 substeps": gke.GHMCIntegrator(REDUCED, 0.05, 1, fluid.system, ENERGY, substeps=100),
+        "GeneralizedLangevin": gke.GeneralizedLangevinIntegrator(REDUCED, 1, 0.01, fluid.system, ENERGY),
+        "openmmtools GHMC": peer(REDUCED, 0.01),
+    }
+    for name, integrator in contenders.items():
+        print("{}: {:.1f} evaluations, {:.1f} downloads, {:.1f} uploads per step".format(name, *counted(integrator, 64)))
+
+
+def walker_rate(steps):
+    walkers = gke.Walkers(potential_2d(), REDUCED, 1, 0.01, splitting="HF")
+    began = time.perf_counter()
+    walkers.run([1, 0], 3000, steps)
+    return 3000 * steps / (time.perf_counter() - began)
+
+
+def walkers():
+    well = systems.double_well_2d()
+    single = simulation_of(well, gke.GHMCIntegrator(REDUCED, 1, 0.01, well.system, splitting="HF"), "Reference")
+    together, alone, both_cores = [], [], []
+    with loky.ProcessPoolExecutor(2) as pool:
+        list(pool.map(walker_rate, [100] * 4))
+        for _ in range(4):
+            together.append(walker_rate(2000))
+            began = time.perf_counter()
+            single.integrator.step(50_000)
+            alone.append(50_000 / (time.perf_counter() - began))
+            both_cores.append(sum(pool.map(walker_rate, [2000] * 2)))
+    report("walkers / one walker per Context", together, alone)
+    report("million 2D walker-steps per second on two cores", both_cores, np.full(4, 1e6))
+
+
+BENCHMARKS = {f.__name__: f for f in (step_cost, water_diffusion, protein, scaling, acceptance, counts, walkers)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+    warnings.filterwarnings("ignore", ".*atoms carry")
+    for name in sys.argv[1:] or BENCHMARKS:
+        BENCHMARKS[name]()
