@@ -46,7 +46,9 @@ if __name__ == "__main__":
         "GHMCIntegrator": (lambda s, dt: gke.GHMCIntegrator(TEMPERATURE, 1, dt, s), 1, 60_000),
     }
     for name, (make, copies, frames) in samplers.items():
-        results = {dt: mean_potential(lambda s, dt=dt, make=make: make(s, dt), copies, frames, round(1.5 / dt)) for dt in steps}
+        results = {
+            dt: mean_potential(lambda s, dt=dt, make=make: make(s, dt), copies, frames, round(1.5 / dt)) for dt in steps
+        }
         points = np.array([(dt, 100 * (r.mean / exact - 1), 100 * r.stderr / exact) for dt, r in results.items() if r])
         ax.errorbar(*points.T, marker="o", capsize=3, label=name)
         print(name, points.round(2).tolist())

@@ -14,7 +14,9 @@ PME = {"nonbondedMethod": app.PME, "nonbondedCutoff": 0.9, "switchDistance": 0.8
 
 
 def simulation_of(model, integrator, platform="CPU", **properties):
-    simulation = app.Simulation(model.topology, model.system, integrator, openmm.Platform.getPlatform(platform), properties)
+    simulation = app.Simulation(
+        model.topology, model.system, integrator, openmm.Platform.getPlatform(platform), properties
+    )
     simulation.context.setPositions(model.positions)
     if hasattr(integrator, "getStatistics"):
         gke.draw_momenta(simulation.context)
@@ -33,12 +35,16 @@ def equilibrated(model, steps):
 def water(side=2.2, steps=1000):
     force_field, box = app.ForceField("tip3p.xml"), app.Modeller(app.Topology(), [])
     box.addSolvent(force_field, boxSize=openmm.Vec3(side, side, side))
-    return equilibrated(systems.Model(force_field.createSystem(box.topology, **PME), box.topology, box.positions), steps)
+    return equilibrated(
+        systems.Model(force_field.createSystem(box.topology, **PME), box.topology, box.positions), steps
+    )
 
 
 def villin():
     pdb = app.PDBFile(str(Path(app.__file__).parent / "data" / "test.pdb"))
-    system = app.ForceField("amber14-all.xml", "amber14/tip3p.xml").createSystem(pdb.topology, constraints=app.HBonds, **PME)
+    system = app.ForceField("amber14-all.xml", "amber14/tip3p.xml").createSystem(
+        pdb.topology, constraints=app.HBonds, **PME
+    )
     return equilibrated(systems.Model(system, pdb.topology, pdb.positions), 500)
 
 

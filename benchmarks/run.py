@@ -44,7 +44,9 @@ def step_cost():
         energies = {"component": ENERGY, "peer": None}
         if platform == "CPU":
             energies["particle"] = kinetic.Relativistic(2, per_particle=True)
-        times = seconds_per_step({name: fluid_simulation(size, e, platform, **properties) for name, e in energies.items()}, steps)
+        times = seconds_per_step(
+            {name: fluid_simulation(size, e, platform, **properties) for name, e in energies.items()}, steps
+        )
         report(f"time per step / openmmtools GHMC, {platform}, {size} particles", times["component"], times["peer"])
         if platform == "CPU":
             report(f"per-particle / per-component, {size} particles", times["particle"], times["component"])
@@ -56,7 +58,9 @@ def diffusion_rates(model, contenders, frames, rounds):
     rates = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, simulation in simulations.items():
-            growth, seconds = diffusion(lambda s=simulation, n=contenders[name][1]: s.step(n), simulation.context, water_oxygens(model), frames)
+            growth, seconds = diffusion(
+                lambda s=simulation, n=contenders[name][1]: s.step(n), simulation.context, water_oxygens(model), frames
+            )
             rates[name].append(growth / seconds)
     print(f"  GHMC accepted {contenders['ours'][0].getStatistics().hamiltonian_acceptance:.2f}")
     return rates
@@ -114,9 +118,12 @@ def acceptance():
     for side in (1.9, 2.2, 3.0, 4.0):
         model, rates = water(side, steps=400), []
         for substeps, inner_step, steps in ((1, 0.002, 100), (16, 0.003, 30)):
-            simulation = simulation_of(model, gke.GHMCIntegrator(300, 1, substeps * inner_step, model.system, substeps=substeps))
+            simulation = simulation_of(
+                model, gke.GHMCIntegrator(300, 1, substeps * inner_step, model.system, substeps=substeps)
+            )
             simulation.step(steps)
-            rates.append(f"{simulation.integrator.getStatistics().hamiltonian_acceptance:.2f} with {substeps} x {1000 * inner_step:g} fs")
+            rate = simulation.integrator.getStatistics().hamiltonian_acceptance
+            rates.append(f"{rate:.2f} with {substeps} x {1000 * inner_step:g} fs")
         print(f"acceptance, {model.system.getNumParticles()} atoms of water: {', '.join(rates)}", flush=True)
 
 
@@ -129,7 +136,9 @@ def counts():
         "openmmtools GHMC": peer(REDUCED, 0.01),
     }
     for name, integrator in contenders.items():
-        print("{}: {:.1f} evaluations, {:.1f} downloads, {:.1f} uploads per step".format(name, *counted(integrator, 64)))
+        print(
+            "{}: {:.1f} evaluations, {:.1f} downloads, {:.1f} uploads per step".format(name, *counted(integrator, 64))
+        )
 
 
 def walker_rate(steps):

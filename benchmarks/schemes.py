@@ -96,7 +96,10 @@ def score(model, integrator, substeps):
     context.setPositions(model.positions)
     context.setVelocitiesToTemperature(300)
     rounds = range(EVALUATIONS // (PER_FRAME * PER_ROUND))
-    return sum(diffusion(lambda: integrator.step(PER_FRAME // substeps), context, water_oxygens(model), PER_ROUND)[0] for _ in rounds)
+    return sum(
+        diffusion(lambda: integrator.step(PER_FRAME // substeps), context, water_oxygens(model), PER_ROUND)[0]
+        for _ in rounds
+    )
 
 
 if __name__ == "__main__":

@@ -2,8 +2,6 @@
 
 import functools
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -162,7 +160,3 @@ def rigid_body_deviation(x, v):
     assert np.allclose(np.sum(axes * (v[:, [-4, -2]] - v[:, [-5, -3]]), axis=-1), 0, atol=1e-4)
     twice_kinetic = np.sum(np.array([14, 6, 16, 8, 8])[:, None] * v[:, -5:] ** 2, axis=(1, 2)) / KT
     return max(deviation(axes[..., 2], ALIGNMENT), deviation(twice_kinetic, 11))
-
-
-def command(*arguments, **options):
-    return subprocess.run([sys.executable, "-m", "openmm_gke", *map(str, arguments)], capture_output=True, text=True, **options)

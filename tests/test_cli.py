@@ -6,12 +6,19 @@ import json
 import shlex
 import shutil
 import signal
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import mdtraj
-from helpers import *
+import numpy as np
+import openmm
+import pytest
+from helpers import TOLERANCE, VILLIN, has_opencl, need, oscillators
+from openmm import app
 
-from openmm_gke import systems
+from openmm_gke import kinetic, systems
 from openmm_gke.cli import calls, main
 
 
@@ -51,7 +58,16 @@ def test_the_main_job(cli):
     assert Path("out/summary.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("system", ["double-well-1d", "double-well-2d --kinetic U4 --w 1.5", "dimer", "alanine-dipeptide --substeps 4", "wca --sigma 0.34 --mass 40 --pressure 500 --integrator langevin"])
+@pytest.mark.parametrize(
+    "system",
+    [
+        "double-well-1d",
+        "double-well-2d --kinetic U4 --w 1.5",
+        "dimer",
+        "alanine-dipeptide --substeps 4",
+        "wca --sigma 0.34 --mass 40 --pressure 500 --integrator langevin",
+    ],
+)
 def test_built_in_systems_run_and_are_analyzed(system, cli):
     cli(f"run {system} --steps 400 --seed 1 --out out")
     report = json.loads(cli("analyze out --json"))
@@ -122,7 +138,10 @@ def test_bad_arguments_get_one_line_and_write_nothing(line, cause, cli):
         ("adaptively_restrained(1, 2, spline=quintic)", kinetic.AdaptivelyRestrained(1, 2, "quintic")),
         ("custom(cosh(z)-cos(z))", kinetic.Custom("cosh(z)-cos(z)")),
         ("Custom('z*z*z*z-z*z')", kinetic.Custom("z*z*z*z-z*z")),
-        ("by_atoms([(range(2), per_axis(x=LogCosh(1)))])", kinetic.ByAtoms([([0, 1], kinetic.PerAxis(kinetic.LogCosh(1)))])),
+        (
+            "by_atoms([(range(2), per_axis(x=LogCosh(1)))])",
+            kinetic.ByAtoms([([0, 1], kinetic.PerAxis(kinetic.LogCosh(1)))]),
+        ),
     ],
 )
 def test_kinetic_energies_are_read_from_text(text, energy):
@@ -132,7 +151,9 @@ def test_kinetic_energies_are_read_from_text(text, energy):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_resumes_to_the_unbroken_one(how, cli):
     line = "run double-well-2d --kinetic U2 --steps 30000 --interval 20 --seed 5 --out"
-    process = subprocess.Popen([sys.executable, "-m", "openmm_gke", *shlex.split(line), "broken"], stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "openmm_gke", *shlex.split(line), "broken"], stderr=subprocess.PIPE, text=True
+    )
     trajectory = Path("broken/trajectory.dcd")
     while not trajectory.exists() or trajectory.stat().st_size < 5000:
         assert process.poll() is None
@@ -202,7 +223,9 @@ def test_missing_hydrogens_and_damaged_files_are_explained(cli):
 def test_tune_and_compare(cli):
     tuning = json.loads(cli("tune wca --rejection 0.5 --seed 1 --json"))
     assert tuning["step_size_ps"] == pytest.approx(0.0319, rel=0.05)
-    table = cli("compare double-well-1d --kinetic double-well --force-evaluations 2000 --tuning-budget 1 --workers 1 --out out")
+    table = cli(
+        "compare double-well-1d --kinetic double-well --force-evaluations 2000 --tuning-budget 1 --workers 1 --out out"
+    )
     assert all(name in table for name in ("quadratic", "double-well", "LangevinMiddle"))
     assert Path("out/compare.png").exists()
 

@@ -3,8 +3,24 @@
 import numpy as np
 import pytest
 from energies import CASES
-from helpers import *
+from helpers import (
+    GHMC,
+    LANGEVIN,
+    TEMPERATURE,
+    TOLERANCE,
+    XI_FOURTH,
+    XI_SQUARED,
+    deviation,
+    misses,
+    oscillators,
+    reduced,
+    rigid_body_deviation,
+    sample,
+    simulate,
+    with_rigid_bodies,
+)
 
+import openmm_gke as gke
 from openmm_gke import kinetic
 from openmm_gke.integrators import momentum_move
 
@@ -85,7 +101,11 @@ def test_trajectories_without_their_test_miss(substeps, constrained):
     case, system = CASES["relativistic"], oscillators()
     positions = with_rigid_bodies(system) if constrained else None
     step = 0.85 * substeps
-    assert misses(lambda: worst_deviation(case, *run(LANGEVIN, case.energy, step, "Reference", 4000, system, positions, substeps=substeps)))
+    assert misses(
+        lambda: worst_deviation(
+            case, *run(LANGEVIN, case.energy, step, "Reference", 4000, system, positions, substeps=substeps)
+        )
+    )
 
 
 @pytest.mark.parametrize("platform", PLATFORMS)
@@ -104,7 +124,8 @@ def test_by_atoms_gives_each_selection_its_own_law(platform):
 
 @pytest.mark.parametrize(
     ("platform", "substeps", "constrained"),
-    [(platform, 1, False) for platform in PLATFORMS] + [("Reference", 4, False), ("Reference", 1, True), ("CPU", 2, True)],
+    [(platform, 1, False) for platform in PLATFORMS]
+    + [("Reference", 4, False), ("Reference", 1, True), ("CPU", 2, True)],
 )
 def test_along_modes_is_exact(platform, substeps, constrained):
     system = oscillators()

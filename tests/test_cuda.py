@@ -4,12 +4,21 @@ OpenCL and CUDA share the text of these kernels, so it is collected from PoCL's 
 nvcc with the headers from OpenMM's CUDA plugin, whose path is in GKE_CUDA_PLUGIN.
 """
 
+import os
 import pickle
 import random
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
+import numpy as np
+import openmm
+import pytest
 from energies import CASES
-from helpers import *
+from helpers import ENERGY, GHMC, both_integrators, has_opencl, make, need, oscillators, with_rigid_bodies
+
+from openmm_gke import kinetic
 
 BUILD_KERNELS = """
 import pickle, sys, openmm
@@ -42,11 +51,19 @@ def headers(precision):
 def compile_for_cuda(system, integrator, folder, precisions=TYPES):
     preambles = [headers(precision) for precision in precisions]
     environment = os.environ | {"POCL_CACHE_DIR": str(folder), "POCL_LEAVE_KERNEL_COMPILER_TEMP_FILES": "1"}
-    subprocess.run([sys.executable, "-c", BUILD_KERNELS], input=pickle.dumps((system, integrator)), env=environment, check=True)
+    subprocess.run(
+        [sys.executable, "-c", BUILD_KERNELS], input=pickle.dumps((system, integrator)), env=environment, check=True
+    )
     texts = {path.read_text() for path in folder.rglob("*.cl")}
-    bodies = {text[text.index("#ifdef SUPPORTS_DOUBLE_PRECISION\ntypedef double TempType") :] for text in texts if "void computePerDof" in text}
+    bodies = {
+        text[text.index("#ifdef SUPPORTS_DOUBLE_PRECISION\ntypedef double TempType") :]
+        for text in texts
+        if "void computePerDof" in text
+    }
     assert bodies
-    kernels = "\n".join(f"namespace n{k} {{\n{body.replace('computePerDof', f'kernel{k}')}\n}}" for k, body in enumerate(sorted(bodies)))
+    kernels = "\n".join(
+        f"namespace n{k} {{\n{body.replace('computePerDof', f'kernel{k}')}\n}}" for k, body in enumerate(sorted(bodies))
+    )
     for preamble in preambles:
         (folder / "all.cu").write_text(f"{preamble}\n{kernels}")
         result = subprocess.run(["nvcc", "-ptx", "-w", "all.cu"], cwd=folder, capture_output=True, text=True)
@@ -62,13 +79,21 @@ def one_atom_each(energies):
 
 def random_formula(rng):
     terms = [
-        "{c}*abs({z})^{p}", "{c}*{z}^{n}", "sqrt({c} + {z}^2)", "log(cosh({c}*{z}))", "1/({c} + {z}^2)", "1/sqrt(1 + {z}^{n})",
-        "1/(1 + exp(-{z}^2))", "({c} + {z}^2)^(-{p})", "cos({c}*{z})", "{z}*atan({z})", "tanh({z})^2", "{c}^(-{z}^2)", "{z}^4 + {z}^6",
+        "{c}*abs({z})^{p}", "{c}*{z}^{n}", "sqrt({c} + {z}^2)", "log(cosh({c}*{z}))", "1/({c} + {z}^2)",
+        "1/sqrt(1 + {z}^{n})", "1/(1 + exp(-{z}^2))", "({c} + {z}^2)^(-{p})", "cos({c}*{z})",
+        "{z}*atan({z})", "tanh({z})^2", "{c}^(-{z}^2)", "{z}^4 + {z}^6",
     ]  # fmt: skip
     axes = rng.choice([["z"], ["z"], ["zx", "zy", "zz"]])
     parts = [f"{axis}^2" for axis in axes]
     for term in rng.sample(terms, 3):
-        parts.append(term.format(z=rng.choice(axes), c=round(rng.uniform(1.1, 3), 2), p=round(rng.uniform(1.1, 4), 2), n=rng.choice([2, 4, 8])))
+        parts.append(
+            term.format(
+                z=rng.choice(axes),
+                c=round(rng.uniform(1.1, 3), 2),
+                p=round(rng.uniform(1.1, 4), 2),
+                n=rng.choice([2, 4, 8]),
+            )
+        )
     return " + ".join(parts)
 
 

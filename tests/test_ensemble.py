@@ -1,9 +1,13 @@
 """physical_validation's check of the potential energy's distribution at two temperatures."""
 
+import numpy as np
 import physical_validation as pv
-from helpers import *
+import pytest
+from helpers import GHMC, LANGEVIN, potential_energy, simulate
+from openmm import app
 
-from openmm_gke import systems
+import openmm_gke as gke
+from openmm_gke import kinetic, systems
 
 TEMPERATURES = (300, 400)
 
@@ -11,13 +15,13 @@ TEMPERATURES = (300, 400)
 def simulation_data(kind, temperature, inner_step):
     model = systems.alanine_dipeptide(constraints=app.HBonds)
     with pytest.warns(UserWarning, match="4 of 22 atoms"):
-        integrator = kind(temperature, 10, 9 * inner_step, model.system, kinetic.Relativistic(1), substeps=9)
+        integrator = kind(temperature, 40, 9 * inner_step, model.system, kinetic.Relativistic(1), substeps=9)
     simulation = simulate(model.system, integrator, positions=model.positions, seed=temperature)
     gke.draw_momenta(simulation.context, seed=1)
     simulation.step(100)
     energies = []
-    for _ in range(2500):
-        simulation.step(4)
+    for _ in range(6000):
+        simulation.step(2)
         energies.append(potential_energy(simulation.context))
     return pv.data.SimulationData(
         units=pv.data.UnitData.units("GROMACS"),

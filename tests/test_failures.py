@@ -1,14 +1,33 @@
 """Bad states are survived, and bad input is refused with its cause."""
 
 import io
+import itertools
 import warnings
 
 import numpy as np
 import openmm
 import pytest
-from helpers import *
+from helpers import (
+    ENERGY,
+    GHMC,
+    KT,
+    MASSES,
+    TEMPERATURE,
+    TOLERANCE,
+    XI_SQUARED,
+    both_integrators,
+    deviation,
+    every_platform,
+    make,
+    oscillators,
+    read,
+    reduced,
+    sample,
+    simulate,
+)
 from openmm import app, unit
 
+import openmm_gke as gke
 from openmm_gke import kinetic, systems
 
 
@@ -145,14 +164,21 @@ def test_virtual_sites_on_the_cpu_are_refused_without_pythons_step():
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[(name, bad) for name in ("temperature", "frictionCoeff", "stepSize") for bad in (-1, np.nan, np.inf, "3", 3 * unit.nanometer)],
-        ("temperature", 0), ("stepSize", 0), ("system", None), ("kineticEnergy", "z^2"), ("kineticEnergy", kinetic.Quadratic),
+        *itertools.product(("temperature", "frictionCoeff", "stepSize"), (-1, np.nan, np.inf, "3", 3 * unit.nanometer)),
+        ("temperature", 0), ("stepSize", 0), ("system", None), ("kineticEnergy", "z^2"),
+        ("kineticEnergy", kinetic.Quadratic),
         ("splitting", "BAOAB"), ("momentumUpdate", "euler"), ("momentumUpdate", "ou"),
         ("substeps", 0), ("substeps", 1.5), ("substeps", True),
     ],
 )  # fmt: skip
 def test_a_bad_argument_is_named(name, value, kind):
-    arguments = {"temperature": 300, "frictionCoeff": 1, "stepSize": 0.002, "system": oscillators(), "kineticEnergy": ENERGY}
+    arguments = {
+        "temperature": 300,
+        "frictionCoeff": 1,
+        "stepSize": 0.002,
+        "system": oscillators(),
+        "kineticEnergy": ENERGY,
+    }
     with pytest.raises(ValueError, match=name):
         kind(**arguments | {name: value})
 
@@ -172,7 +198,7 @@ def test_selections_that_cannot_be_honoured_are_refused(kind):
         make(kind, oscillators(), kinetic.ByAtoms([([6], ENERGY)]))
     with pytest.raises(ValueError, match="atom 1, which is in a constraint"):
         make(kind, constrained(), kinetic.ByAtoms([([1, 2], ENERGY)]))
-    with pytest.raises(ValueError, match="reaches no atom.*rigidWater=False"):
+    with pytest.raises(ValueError, match=r"reaches no atom.*rigidWater=False"):
         make(kind, water(1.0)[0])
     with pytest.raises(ValueError, match="constrained atoms 0 and 1"):
         make(kind, constrained(), kinetic.AlongModes(kinetic.center_of_mass_directions(6, [1, 2]), ENERGY))
@@ -187,7 +213,11 @@ def test_a_temperature_at_which_the_energy_has_no_law_is_refused():
 def test_functions_that_need_our_integrator_say_so():
     simulation = simulate(oscillators(), openmm.LangevinMiddleIntegrator(300, 1, 0.1))
     simulation.reporters.append(gke.AcceptanceReporter(io.StringIO(), 1))
-    for action in (lambda: gke.draw_momenta(simulation.context), lambda: gke.restore_integrator(simulation.integrator), lambda: simulation.step(1)):
+    for action in (
+        lambda: gke.draw_momenta(simulation.context),
+        lambda: gke.restore_integrator(simulation.integrator),
+        lambda: simulation.step(1),
+    ):
         with pytest.raises(ValueError, match="must be a GHMCIntegrator"):
             action()
     with pytest.raises(ValueError, match="no Context"):

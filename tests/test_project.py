@@ -1,8 +1,11 @@
 """The examples run, the package installs, and its layers stay apart."""
 
 import ast
+import subprocess
+import sys
+from pathlib import Path
 
-from helpers import *
+import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["kinetic", "integrators", "systems", "analysis", "studies", "cli"]
@@ -27,7 +30,9 @@ def test_example_runs(path, tmp_path):
 
 def test_importing_loads_no_plotting_cli_or_cluster_library():
     heavy = {"matplotlib", "mdtraj", "tqdm", "distributed", "dask", "loky", "openmm_gke.cli"}
-    result = subprocess.run([sys.executable, "-c", "import sys, openmm_gke; print(*sys.modules)"], capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", "import sys, openmm_gke; print(*sys.modules)"], capture_output=True, text=True
+    )
     assert "openmm_gke" in result.stdout
     assert not heavy & set(result.stdout.split())
 

@@ -5,8 +5,22 @@ import openmm
 import pytest
 import sympy
 from energies import CASES
-from helpers import *
+from helpers import (
+    ENERGY,
+    GHMC,
+    KT,
+    LANGEVIN,
+    MASSES,
+    TEMPERATURE,
+    both_integrators,
+    oscillators,
+    read,
+    simulate,
+    with_rigid_bodies,
+)
 
+import openmm_gke as gke
+from openmm_gke import kinetic
 from openmm_gke.integrators.program import Program
 from openmm_gke.integrators.variables import gaussian, v, variable
 
@@ -66,7 +80,11 @@ def test_without_friction_every_splitting_of_both_integrators_is_the_same_flow(n
     for kind in (GHMC, LANGEVIN):
         for splitting in ("FHF", "HFH", "FH", "HF"):
             halves = splitting.count("H")
-            simulation = simulate(system, kind(TEMPERATURE, 0, 0.01 * halves, system, energy, splitting, substeps=substeps), positions=positions)
+            simulation = simulate(
+                system,
+                kind(TEMPERATURE, 0, 0.01 * halves, system, energy, splitting, substeps=substeps),
+                positions=positions,
+            )
             simulation.integrator.setConstraintTolerance(1e-12)
             gke.draw_momenta(simulation.context, seed=1)
             simulation.step(4 // halves)

@@ -7,9 +7,35 @@ import numpy as np
 import openmm
 import pytest
 from energies import CASES
-from helpers import *
+from helpers import (
+    ENERGY,
+    GHMC,
+    KT,
+    LANGEVIN,
+    MASSES,
+    TEMPERATURE,
+    TOLERANCE,
+    XI_SQUARED,
+    Z_SQUARED,
+    average,
+    both_integrators,
+    deviation,
+    every_platform,
+    interval_for,
+    make,
+    oscillator_deviation,
+    oscillators,
+    potential_energy,
+    read,
+    reduced,
+    rigid_body_deviation,
+    sample,
+    simulate,
+    with_rigid_bodies,
+)
 from openmm import app, unit
 
+import openmm_gke as gke
 from openmm_gke import kinetic, systems
 
 COUNT = 600
@@ -64,7 +90,9 @@ PRESSURE = 0.01  # kJ/mol/nm³
 BARS = PRESSURE * unit.kilojoule_per_mole / unit.nanometer**3 / unit.AVOGADRO_CONSTANT_NA
 BAROSTATS = {
     "isotropic": lambda: openmm.MonteCarloBarostat(BARS, TEMPERATURE, 1),
-    "anisotropic": lambda: openmm.MonteCarloAnisotropicBarostat(openmm.Vec3(1, 1, 1) * BARS, TEMPERATURE, False, False, True, 1),
+    "anisotropic": lambda: openmm.MonteCarloAnisotropicBarostat(
+        openmm.Vec3(1, 1, 1) * BARS, TEMPERATURE, False, False, True, 1
+    ),
     "membrane": lambda: openmm.MonteCarloMembraneBarostat(BARS, 0, TEMPERATURE, 0, 1, 1),
 }
 
@@ -201,7 +229,9 @@ def test_virtual_sites_feel_the_right_forces(platform, options, kind):
     assert np.allclose(x[:, 2], x[:, :2].mean(axis=1), atol=1e-5)
     assert deviation(x[:, 2] ** 2, KT / 8) < TOLERANCE
     assert simulation.currentStep == simulation.integrator.getStatistics().steps
-    assert simulation.context.getTime()._value == pytest.approx(simulation.currentStep * simulation.integrator.getStepSize()._value)
+    assert simulation.context.getTime()._value == pytest.approx(
+        simulation.currentStep * simulation.integrator.getStepSize()._value
+    )
 
 
 @pytest.mark.parametrize(("platform", "substeps"), [("CPU", 1), ("CPU", 4), ("OpenCL-mixed", 1), ("OpenCL-single", 4)])
@@ -258,7 +288,12 @@ STEEP = kinetic.PowerLaw(10)
 @pytest.mark.parametrize(
     ("name", "kind", "platform"),
     [(name, GHMC, "CPU") for name in [*CASES, "steep"]]
-    + [("steep", LANGEVIN, "CPU"), ("steep", GHMC, "OpenCL-single"), ("steep", LANGEVIN, "OpenCL-mixed"), ("steep", GHMC, "OpenCL-double")],
+    + [
+        ("steep", LANGEVIN, "CPU"),
+        ("steep", GHMC, "OpenCL-single"),
+        ("steep", LANGEVIN, "OpenCL-mixed"),
+        ("steep", GHMC, "OpenCL-double"),
+    ],
 )
 def test_any_starting_velocities_reach_equilibrium(name, kind, platform, start):
     masses, energy = np.tile(MASSES, 60), STEEP if name == "steep" else CASES[name].energy
@@ -282,7 +317,13 @@ def test_simulated_tempering_is_right_at_each_temperature(kind, platform):
     simulation = simulate(system, make(kind, system), platform)
     random.seed(1)
     weights = [0, -18 * np.log(1.5) / 2]
-    tempering = app.SimulatedTempering(simulation, temperatures * unit.kelvin, weights=weights, tempChangeInterval=interval_for(kind), reportFile=io.StringIO())
+    tempering = app.SimulatedTempering(
+        simulation,
+        temperatures * unit.kelvin,
+        weights=weights,
+        tempChangeInterval=interval_for(kind),
+        reportFile=io.StringIO(),
+    )
     frames = {0: [], 1: []}
     for _ in range(2 * COUNT):
         tempering.step(interval_for(kind))
@@ -335,4 +376,6 @@ def test_different_energies_on_identical_particles_survive_reordering(substeps):
     for k, name in enumerate(names):
         assert deviation(v[:, k::2] ** 2, CASES[name].second_moments[0], batches=20) < TOLERANCE
     assert integrator.getStatistics().hamiltonian_acceptance > 0.9
-    assert potential_energy(simulation.context) == pytest.approx(integrator.getGlobalVariableByName("gke_energy0"), abs=1e-2)
+    assert potential_energy(simulation.context) == pytest.approx(
+        integrator.getGlobalVariableByName("gke_energy0"), abs=1e-2
+    )

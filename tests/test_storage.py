@@ -10,8 +10,25 @@ import numpy as np
 import openmm
 import pytest
 from energies import CASES
-from helpers import *
+from helpers import (
+    ENERGY,
+    GHMC,
+    TEMPERATURE,
+    TOLERANCE,
+    both_integrators,
+    every_platform,
+    interval_for,
+    make,
+    oscillator_deviation,
+    oscillators,
+    read,
+    rigid_body_deviation,
+    sample,
+    simulate,
+    with_rigid_bodies,
+)
 
+import openmm_gke as gke
 from openmm_gke import kinetic
 
 STORED = Path(__file__).parent / "data" / "format1"
@@ -20,7 +37,9 @@ STORED = Path(__file__).parent / "data" / "format1"
 def started(kind, platform, energy=ENERGY, seed=7, **options):
     system = oscillators()
     positions = with_rigid_bodies(system)
-    simulation = simulate(system, make(kind, system, kinetic.ByAtoms([(range(6), energy)]), **options), platform, positions, seed=seed)
+    simulation = simulate(
+        system, make(kind, system, kinetic.ByAtoms([(range(6), energy)]), **options), platform, positions, seed=seed
+    )
     gke.draw_momenta(simulation.context, seed=1)
     return simulation
 
@@ -115,7 +134,8 @@ def test_a_copy_behaves_as_the_original(duplicate, kind):
 
 @pytest.mark.parametrize(
     "energy",
-    [case.energy for case in CASES.values()] + [kinetic.AlongModes(kinetic.center_of_mass_directions(6, [0, 1]), ENERGY)],
+    [case.energy for case in CASES.values()]
+    + [kinetic.AlongModes(kinetic.center_of_mass_directions(6, [0, 1]), ENERGY)],
     ids=[*CASES, "modes"],
 )
 def test_every_energy_is_restored(energy):
@@ -132,7 +152,7 @@ def test_a_plain_deserialized_integrator_samples_exactly():
 def test_a_state_from_a_later_format_is_refused():
     simulation = started(GHMC, "Reference")
     simulation.integrator.setGlobalVariableByName("gke_format", 2)
-    with pytest.raises(ValueError, match="format 2.*upgrade"):
+    with pytest.raises(ValueError, match=r"format 2.*upgrade"):
         simulation.step(1)
 
 

@@ -2,12 +2,15 @@
 
 import json
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from helpers import *
+import numpy as np
+import pytest
 
-from openmm_gke import studies
+from openmm_gke import kinetic, studies
 from openmm_gke.studies.batches import local_processes
 from openmm_gke.studies.paper.common import fit_logarithm
 from openmm_gke.studies.report import html_report
@@ -44,7 +47,12 @@ def test_hitting_times_and_arrhenius(runner, tmp_path):
 
 def test_momentum_order(runner, tmp_path):
     result = studies.momentum_order(realisations=100_000, runner=runner)
-    for update, step, reference in (("hmc", 0.2, -2.31e-2), ("hmc", 0.1, -7.35e-3), ("mala", 0.2, 4.37e-2), ("mala", 0.02, 5.68e-3)):
+    for update, step, reference in (
+        ("hmc", 0.2, -2.31e-2),
+        ("hmc", 0.1, -7.35e-3),
+        ("mala", 0.2, 4.37e-2),
+        ("mala", 0.02, 5.68e-3),
+    ):
         measured = row(result, update=update, step_size=step)
         assert agrees(measured["relative_error"], measured["stderr"], reference)
         assert not agrees(measured["relative_error"], measured["stderr"], 0)
@@ -131,7 +139,9 @@ def wait_until(condition, seconds=120):
 
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path, runner):
     def start(module, *arguments):
-        return subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], cwd=tmp_path, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(
+            [sys.executable, "-m", module, *map(str, arguments)], cwd=tmp_path, stderr=subprocess.DEVNULL
+        )
 
     note, out = tmp_path / "scheduler.json", tmp_path / "out"
     loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -139,7 +149,9 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, runner):
     try:
         wait_until(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
         address = json.loads(note.read_text())["address"]
-        processes += [start("distributed.cli.dask_worker", address, *loopback, "--nthreads", 1, "--no-nanny") for _ in range(2)]
+        processes += [
+            start("distributed.cli.dask_worker", address, *loopback, "--nthreads", 1, "--no-nanny") for _ in range(2)
+        ]
         options = ("--beta", 0.2, "--step-size", 0.05, "--realisations", 2000, "--scheduler", address, "--out", out)
         processes.append(start("openmm_gke", "reproduce", "hitting-times", *options))
         wait_until(lambda: len(list(out.glob("batches/*.json"))) >= 4)

@@ -4,14 +4,22 @@ import io
 
 import mdtraj
 import numpy as np
+import openmm
 import pytest
 from energies import potential_2d
-from helpers import *
+from helpers import GHMC, TOLERANCE, VILLIN, deviation, potential_energy, read, simulate
 from openmm import app, unit
 
+import openmm_gke as gke
 from openmm_gke import kinetic, systems
 
-BUILDERS = [systems.wca_fluid, systems.wca_dimer, systems.double_well_1d, systems.double_well_2d, systems.alanine_dipeptide]
+BUILDERS = [
+    systems.wca_fluid,
+    systems.wca_dimer,
+    systems.double_well_1d,
+    systems.double_well_2d,
+    systems.alanine_dipeptide,
+]
 
 
 def energy_at(model, positions):
@@ -69,7 +77,14 @@ def test_wca_energy_and_rejection_rates_match_the_reference(name):
         integrator.resetStatistics()
         simulation.step(20)
         s = integrator.getStatistics()
-        rows.append((potential_energy(simulation.context) / 64, 1 - s.hamiltonian_acceptance, 1 - s.momentum_acceptance, s.frozen_fraction))
+        rows.append(
+            (
+                potential_energy(simulation.context) / 64,
+                1 - s.hamiltonian_acceptance,
+                1 - s.momentum_acceptance,
+                s.frozen_fraction,
+            )
+        )
     for series, value in zip(np.transpose(rows), (0.3362, *expected), strict=True):
         assert deviation(series, value, batches=20) < TOLERANCE if value else not series.any()
 
@@ -100,7 +115,9 @@ def test_unused_axes_change_nothing_on_the_used_ones():
         simulation.context.setVelocities([[1, 0, idle_velocity]])
         simulation.step(100)
         statistics = integrator.getStatistics()
-        outcomes.append([*read(simulation.context)[0][0, :2], statistics.hamiltonian_acceptance, statistics.momentum_acceptance])
+        outcomes.append(
+            [*read(simulation.context)[0][0, :2], statistics.hamiltonian_acceptance, statistics.momentum_acceptance]
+        )
     assert np.allclose(*outcomes, atol=1e-9)
 
 
@@ -132,6 +149,8 @@ def test_the_acceptance_reporter_gives_each_intervals_rates():
     table, total = np.loadtxt(io.StringIO(text.getvalue()), delimiter=","), integrator.getStatistics()
     assert text.getvalue().startswith('#"Step","Time (ps)","Hamiltonian Acceptance"')
     assert table[:, 0].tolist() == [100, 200, 300, 400, 500]
-    assert np.allclose(table[:, 2:5].mean(axis=0), [total.hamiltonian_acceptance, total.momentum_acceptance, total.frozen_fraction])
+    assert np.allclose(
+        table[:, 2:5].mean(axis=0), [total.hamiltonian_acceptance, total.momentum_acceptance, total.frozen_fraction]
+    )
     assert total.momentum_attempts == 50 * 192
     assert total.hamiltonian_accepted / 500 == pytest.approx(total.hamiltonian_acceptance, abs=0.05)

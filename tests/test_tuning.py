@@ -3,9 +3,12 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from helpers import *
+import numpy as np
+import pytest
+from helpers import ENERGY, GHMC, TEMPERATURE, TOLERANCE, average, oscillators, read, simulate
 
-from openmm_gke import analysis, systems
+import openmm_gke as gke
+from openmm_gke import analysis, kinetic, systems
 from openmm_gke.studies import Candidate
 
 REDUCED = systems.reduced_temperature()
@@ -49,7 +52,12 @@ def test_a_spent_budget_ends_the_search_and_is_reported(monkeypatch):
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"rejection": 1}, "rejection"), ({"budget": -1}, "budget"), ({"temperature": None}, "temperature"), ({"platform": "TPU"}, "platform")],
+    [
+        ({"rejection": 1}, "rejection"),
+        ({"budget": -1}, "budget"),
+        ({"temperature": None}, "temperature"),
+        ({"platform": "TPU"}, "platform"),
+    ],
 )
 def test_bad_tuning_arguments_are_named(options, cause):
     with pytest.raises(ValueError, match=cause):
@@ -86,7 +94,11 @@ def test_compare_tells_better_from_same_from_unconverged(tmp_path):
 
 @pytest.mark.parametrize(
     ("observables", "cause"),
-    [({}, "observables must"), ({"far": analysis.distance([0, 5])}, "'far' fails"), ({"all": lambda t: t.xyz}, "one finite number")],
+    [
+        ({}, "observables must"),
+        ({"far": analysis.distance([0, 5])}, "'far' fails"),
+        ({"all": lambda t: t.xyz}, "one finite number"),
+    ],
 )
 def test_a_bad_observable_is_refused_before_any_work(observables, cause):
     with pytest.raises(ValueError, match=cause):

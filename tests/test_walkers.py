@@ -1,9 +1,12 @@
 """Independent walkers: their law, their agreement with GHMCIntegrator, and hitting times."""
 
+import numpy as np
+import pytest
 from energies import CASES, potential_2d
-from helpers import *
+from helpers import GHMC, KT, TEMPERATURE, TOLERANCE, XI_SQUARED, deviation, has_opencl, need, read, simulate
 from scipy import stats
 
+import openmm_gke as gke
 from openmm_gke import systems
 from openmm_gke.integrators import walker_program
 from openmm_gke.systems.wells import potential_2d as formula_2d
@@ -15,10 +18,22 @@ WELLS = " + ".join(f"{MASS}*{q}^2/2 + {0.05 * MASS**2 / KT}*{q}^4" for q in "xyz
 
 def equilibrium_deviation(name, platform="Reference", **options):
     case, (platform, _, precision) = CASES[name], platform.partition("-")
-    walkers = gke.Walkers(WELLS, TEMPERATURE, 1, 1.2 * case.step, case.energy, mass=MASS, platform=platform, precision=precision or None, **options)
+    walkers = gke.Walkers(
+        WELLS,
+        TEMPERATURE,
+        1,
+        1.2 * case.step,
+        case.energy,
+        mass=MASS,
+        platform=platform,
+        precision=precision or None,
+        **options,
+    )
     frames = walkers.run([0.5, 0, -1], 3000, round(30 / case.step), velocity=[0.5, 0, 0.4], seed=1)
     xi, y = (values[0] * np.sqrt(MASS / KT) for values in (frames.positions, frames.velocities))
-    return max(deviation(xi**2, XI_SQUARED), *(deviation(y[:, k] ** 2, exact) for k, exact in enumerate(case.second_moments)))
+    return max(
+        deviation(xi**2, XI_SQUARED), *(deviation(y[:, k] ** 2, exact) for k, exact in enumerate(case.second_moments))
+    )
 
 
 @pytest.mark.parametrize(
@@ -39,8 +54,15 @@ def test_without_their_tests_they_miss(monkeypatch):
 
 @pytest.mark.parametrize(("name", "step", "splitting"), [("U1", 0.3, "FHF"), ("U4", 0.06, "HF"), ("U5", 0.4, "HFH")])
 def test_walkers_and_ghmc_have_the_same_law_after_a_few_steps(name, step, splitting):
-    energy, well, start, velocity = systems.paper_kinetic_energy(name), systems.double_well_2d(), [1.1, 0.3], [-1.2, 0.4]
-    frames = gke.Walkers(formula_2d(), REDUCED, 1, step, energy, splitting=splitting).run(start, 6000, 5, velocity=velocity, seed=1)
+    energy, well, start, velocity = (
+        systems.paper_kinetic_energy(name),
+        systems.double_well_2d(),
+        [1.1, 0.3],
+        [-1.2, 0.4],
+    )
+    frames = gke.Walkers(formula_2d(), REDUCED, 1, step, energy, splitting=splitting).run(
+        start, 6000, 5, velocity=velocity, seed=1
+    )
     simulation, ends = simulate(well.system, GHMC(REDUCED, 1, step, well.system, energy, splitting)), []
     for _ in range(3000):
         simulation.context.setPositions([[*start, 0]])
@@ -62,7 +84,9 @@ def test_hitting_times_are_recorded_at_step_resolution():
 
 def test_slow_walkers_are_kept_and_reported():
     with pytest.warns(UserWarning, match="1 of 3 walkers.*lower bound"):
-        result = gke.Walkers("0", REDUCED, 0, 0.25).hitting_times([[0], [0], [2]], "1 <= x and x < 9", 3, 5, velocity=[[1], [0.1], [0]])
+        result = gke.Walkers("0", REDUCED, 0, 0.25).hitting_times(
+            [[0], [0], [2]], "1 <= x and x < 9", 3, 5, velocity=[[1], [0.1], [0]]
+        )
     assert result.times.tolist() == pytest.approx([1, 5, 0], abs=0.26)
     assert result.capped.tolist() == [False, True, False]
 
@@ -77,7 +101,9 @@ def test_a_seed_fixes_the_result():
 
 def test_the_formula_is_the_papers():
     frames = gke.Walkers(formula_2d(), REDUCED, 0, 1e-3).run([0.3, 0.8], 1, 1)
-    assert frames.velocities[0, 0, 0] / 1e-3 == pytest.approx((potential_2d(0.299, 0.8) - potential_2d(0.301, 0.8)) / 2e-3, rel=1e-4)
+    assert frames.velocities[0, 0, 0] / 1e-3 == pytest.approx(
+        (potential_2d(0.299, 0.8) - potential_2d(0.301, 0.8)) / 2e-3, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,9 @@ class _Printer:
         return text if node.is_Symbol or node.is_Function else f"({text})"
 
     def _product(self, node: sympy.Expr) -> str:
-        coefficient, above, below = 1.0, [], []
+        coefficient = 1.0
+        above: list[str] = []
+        below: list[str] = []
         for factor in sympy.Mul.make_args(node):
             if _is_constant(factor):
                 coefficient *= float(factor)

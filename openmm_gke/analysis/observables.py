@@ -59,7 +59,7 @@ def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable
     def measure(trajectory: mdtraj.Trajectory) -> Array:
         # mdtraj centres what it is given in place, so it gets copies.
         frames, target = (mdtraj.Trajectory(xyz[:, indices], None) for xyz in (trajectory.xyz, positions[None]))
-        return mdtraj.rmsd(frames, target)  # type: ignore[no-any-return]
+        return mdtraj.rmsd(frames, target)
 
     return measure
 

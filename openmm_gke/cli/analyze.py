@@ -26,9 +26,7 @@ def execute(options: argparse.Namespace) -> None:
     if options.json:
         print(to_json(report))
         return
-    print(
-        f"{report['frames']} frames{'' if report['finished'] else ' of an unfinished run'}; the first tenth is discarded."
-    )
+    print(f"{report['frames']} frames{'' if report['finished'] else ' so far'}; the first 10% are left out.")
     print(aligned(table_of(report["results"])))
     if "crossings" in report:
         print(f"Crossings between the wells: {report['crossings']}")

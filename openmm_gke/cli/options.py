@@ -97,8 +97,10 @@ def given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]
 def temperature(options: argparse.Namespace) -> float:
     builtin = BUILTINS.get(options.system)
     usual = builtin.temperature if builtin else 300.0
-    if options.temperature or (usual and not options.beta):
-        return float(options.temperature or usual)
+    if options.temperature:
+        return float(options.temperature)
+    if usual and not options.beta:
+        return usual
     return float(reduced_temperature(options.beta or 1, options.epsilon or 1).value_in_unit(unit.kelvin))
 
 

@@ -82,9 +82,7 @@ def execute(options: argparse.Namespace) -> None:
         else:
             _check_free(folder, options)  # another run may have begun there meanwhile
             folder.create(settings, topology, context, integrator_xml)
-        print(
-            f"Running {settings['steps']} steps of {settings['step_size']:g} ps on {settings['platform']}, seed {settings['seed']}."
-        )
+        print("Running {steps} steps of {step_size:g} ps on {platform}, seed {seed}.".format(**settings))
         pace = 0.2 if sys.stderr.isatty() else 10
         with tqdm(total=settings["steps"], initial=context.getStepCount(), unit="step", mininterval=pace) as bar:
             folder.advance(context, settings, bar.update)
@@ -112,7 +110,8 @@ def _resumed_settings(folder: RunFolder, requested: dict[str, Any]) -> dict[str,
         if name not in _FREE_ON_RESUME and value != stored.get(name):
             label = "SYSTEM" if name == "system" else shared.flag(name)
             raise ValueError(
-                f"the run in {folder.path} has {label} {stored.get(name, 'at its default')}, not {value}; leave it out to resume"
+                f"the run in {folder.path} has {label} {stored.get(name, 'at its default')}, not {value}; "
+                "leave it out to resume"
             )
     settings = (
         stored

@@ -191,7 +191,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         duplicate: Any = openmm.XmlSerializer.clone(self)
         duplicate.__class__ = type(self)
         duplicate._given_system = self._given_system
-        return duplicate  # type: ignore[no-any-return]
+        return duplicate
 
     def computeSystemTemperature(self) -> unit.Quantity:
         """Compute p·∇U/k per degree of freedom. StateDataReporter reports this as the temperature."""

@@ -80,7 +80,9 @@ class StepWriter:
         if terms.constrained:
             # A start that violates the constraints could never be left. Without Python this is also
             # the write to x that discards OpenMM's forces.
-            with program.when(select(var.driver, var.failures, FAILURES_BEFORE_PROJECTION) >= FAILURES_BEFORE_PROJECTION):
+            with program.when(
+                select(var.driver, var.failures, FAILURES_BEFORE_PROJECTION) >= FAILURES_BEFORE_PROJECTION
+            ):
                 program.set_per_dof(var.x, var.x)
                 program.constrain_positions()
                 program.set_global(var.failures, 0)
@@ -106,7 +108,9 @@ class StepWriter:
                 "CompoundIntegrator, and pass a deserialized one through restore_integrator()"
             )
         with program.when(sympy.Ne(var.fingerprint, self._description.fingerprint)):
-            self._refuse("the loaded state is from another kinetic energy or System; load only its positions and velocities")
+            self._refuse(
+                "the loaded state is from another kinetic energy or System; load only its positions and velocities"
+            )
         with program.when(var.steps <= 0):
             program.set_sum(var.total, var.m)
             mismatch = abs(let(var.total / (3 * self._particles.masses.sum()) - 1))

@@ -157,7 +157,7 @@ class Walkers:
             arrived = (clock < 0) & (steps[members] < 0)
             steps[members[arrived]] = elapsed - clock[arrived]
             elapsed += chunk
-            wasted += chunk * np.count_nonzero(steps[members] >= 0)
+            wasted += chunk * int(np.count_nonzero(steps[members] >= 0))
         capped = steps < 0
         if capped.any():
             warnings.warn(

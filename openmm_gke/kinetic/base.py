@@ -36,15 +36,12 @@ class KineticEnergy(ABC):
         self._place(layout, np.arange(len(masses)))
         return layout
 
-    def _default_masses(self, n_particles: int) -> Array:
-        return np.ones(n_particles)
-
     def _layout_for(self, z: ArrayLike) -> tuple[Layout, Array]:
         points = np.asarray(z, dtype=float)
         if points.ndim == 0 or points.shape[-1] != 3:
             raise ValueError(f"{self!r} needs z of shape (..., 3), got shape {points.shape}")
         points = points.reshape(-1, 3)
-        return self._layout(self._default_masses(len(points))), points
+        return self._layout(np.ones(len(points))), points
 
     def value(self, z: ArrayLike) -> Array:
         """Return u for each particle, from z of shape (particles, 3)."""
@@ -61,7 +58,7 @@ class KineticEnergy(ABC):
 
         `temperature` matters, and is required, only where `energy_scale` is fixed.
         """
-        layout = self._layout(self._default_masses(integer("n_particles", n_particles)))
+        layout = self._layout(np.ones(integer("n_particles", n_particles)))
         if temperature is None and any(shape.energy_scale for shape in layout.special_shapes):
             raise ValueError(f"{self!r} has a fixed energy_scale, so sample() needs a temperature")
         kT = 1.0 if temperature is None else thermal_energy(temperature)
@@ -69,7 +66,7 @@ class KineticEnergy(ABC):
         return layout.sample(kT, np.random.default_rng(seed))
 
     def _curves(self) -> list[tuple[str, Shape]]:
-        shapes = self._layout(self._default_masses(1)).special_shapes or Layout.quadratic(1).shapes
+        shapes = self._layout(np.ones(1)).special_shapes or Layout.quadratic(1).shapes
         return [(repr(self), shapes[0])]
 
     def plot(self, ax: Axes | None = None, *, gradient: bool = False, z_max: float = 3.0) -> Axes:

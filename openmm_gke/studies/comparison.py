@@ -237,7 +237,8 @@ def _notes(rows: list[Row]) -> tuple[str, ...]:
     notes = ["The gain and the verdict compare effective samples (ESS) per force evaluation with quadratic GHMC."]
     if fast := sorted({row["observable"] for row in rows if row["limited_by_frames"]}):
         notes.append(
-            f"Frames are nearly independent for {', '.join(fast)}, so ESS is a lower bound; use fewer force evaluations."
+            f"Frames are nearly independent for {', '.join(fast)}, so ESS is a lower bound; "
+            "use fewer force evaluations."
         )
     if all(row["candidate"] != LANGEVIN for row in rows):
         notes.append(f"{LANGEVIN} blew up at every step size tried.")

@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import openmm
@@ -17,7 +17,7 @@ from ..integrators.base import KineticIntegrator
 from ..kinetic import KineticEnergy
 from ..systems import Model
 
-Source = Model | app.Simulation | openmm.Context
+Source: TypeAlias = Model | app.Simulation | openmm.Context
 STEP_RANGE = (1e-7, 1e3)  # ps
 
 

@@ -140,7 +140,7 @@ def step_for_rejection(
     mixing_step = integrator.getStepSize().value_in_unit(unit.picosecond)
     step_size, error = approach(context, rejection, 12, rng, deadline), math.inf
     for length in 20 * 2 ** np.arange(12):
-        rates = []
+        rates: list[list[float]] = []
         while len(rates) < blocks and (len(rates) < 2 or time.monotonic() < deadline):
             # Small steps explore slowly, so each block starts from a state reached with large ones.
             if step_size < mixing_step / 2:

@@ -77,8 +77,9 @@ def load_with_force_field(
             raise
         first = unmatched[0]
         raise ValueError(
-            f"residue {first.name} {first.id} of chain {first.chain.id.strip() or first.chain.index} matches no template "
-            f"({len(unmatched)} such residues). Add missing atoms and hydrogens with PDBFixer or Modeller.addHydrogens, "
+            f"residue {first.name} {first.id} of chain {first.chain.id.strip() or first.chain.index} "
+            "matches no template "
+            f"({len(unmatched)} such residues). Add missing atoms and hydrogens with PDBFixer, "
             f"or add a force field that has it. OpenMM says: {str(error).split('For more information')[0].strip()}"
         ) from None
     return Model(system, topology, structure.getPositions(asNumpy=True))

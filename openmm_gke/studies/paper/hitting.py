@@ -75,7 +75,8 @@ def _hitting_rows(
 
 def _cap_notes(rows: list[Row]) -> tuple[str, ...]:
     return tuple(
-        f"{row['kinetic']} at beta {row['beta']:g}: {row['capped']} walkers hit the time cap, so the mean is a lower bound."
+        f"{row['kinetic']} at beta {row['beta']:g}: {row['capped']} walkers hit the time cap, "
+        "so the mean is a lower bound."
         for row in rows
         if row["capped"]
     )
@@ -191,10 +192,10 @@ def crossings(
         formula = parse_formula(potential_2d(), {symbol.name: symbol for symbol in COORDINATES})
         x, y = np.meshgrid(np.linspace(-2, 2, 200), np.linspace(-1.8, 1.8, 200))
         energy = numpy_function(lower(formula), COORDINATES[:2])(x, y)
-        figure.colorbar(axes["V"].contourf(x, y, energy, np.arange(1, 13), extend="max"), label="V")
+        figure.colorbar(axes["V"].contourf(x, y, energy, np.arange(13), extend="max"), label="V")
         axes["V"].plot(*_START, "wo")
         axes["V"].plot([-2, -1, -1, -2], [0.5, 0.5, -0.5, -0.5], "w")
-        for text, place in (("A", (1.1, 0.08)), ("B", (-1.35, -0.08))):
+        for text, place in (("A", (1.08, 0.05)), ("B", (-1.35, -0.08))):
             axes["V"].annotate(text, place, color="w", fontsize=12)
         axes["V"].set(xlabel="x", ylabel="y", aspect="equal")
         for name in paths:

@@ -69,8 +69,8 @@ def momentum_order(
         rows.append({"update": method, "step_size": dt, "relative_error": error, "stderr": stderr})
     data = {method: columns(rows, "step_size", "relative_error", "stderr", update=method) for method in _ORDERS}
     table: list[tuple[str, ...]] = [HEADINGS]
-    for method, (dt, errors, bars) in data.items():
-        table.append((f"order, {method}", f"{_ORDERS[method]:g}", fit_logarithm(np.log(dt), errors, bars).order()))
+    for method, (sizes, errors, bars) in data.items():
+        table.append((f"order, {method}", f"{_ORDERS[method]:g}", fit_logarithm(np.log(sizes), errors, bars).order()))
 
     def draw(figure: Figure) -> None:
         figure.set_figwidth(5)
@@ -85,7 +85,7 @@ def momentum_order(
         ax.legend()
 
     notes = (
-        f"The fit covers steps from {min(step_sizes)} to {max(step_sizes)}; the paper's orders are the limit of small steps.",
+        f"Fitted from step {min(step_sizes)} to {max(step_sizes)}; the paper's orders are the limit of small steps.",
     )
     return StudyResult("momentum-order", "Weak order of the momentum update", rows, table, draw, notes)
 
@@ -118,8 +118,8 @@ def weak_order(
     runner: Runner | None = None,
 ) -> StudyResult:
     """P(q < 0 at T = 2) in the 1D double well against the step, for GHMC and GMALA."""
-    step_sizes: Sequence[float] = (0.05, 0.04, 0.025, 0.02, 0.01, 0.005) if full else (0.2, 0.1, 0.05, 0.025, 0.01)
-    total = (10**8 if full else 240_000) if realisations is None else realisations
+    step_sizes: Sequence[float] = (0.05, 0.04, 0.025, 0.02, 0.01, 0.005) if full else (0.05, 0.04, 0.025, 0.02, 0.01)
+    total = (10**8 if full else 360_000) if realisations is None else realisations
     groups: dict = {}
     for kinetic, update, dt in itertools.product(_ENERGIES, _ORDERS, step_sizes):
         settings = {"kinetic": kinetic, "update": update, "step_size": dt, "platform": platform}
@@ -139,10 +139,10 @@ def weak_order(
     }
     table: list[tuple[str, ...]] = [HEADINGS]
     for kinetic, paper in zip(_ENERGIES, ("0.12", "0.22"), strict=True):
-        dt, values, errors = data[kinetic, "GHMC"]
-        table.append((f"P(q < 0), {kinetic}, step {dt[-1]:g}", paper, with_error(values[-1], errors[-1])))
-    for (kinetic, scheme), (dt, values, errors) in data.items():
-        order = _order_of_convergence(dt, values, np.maximum(errors, 1 / total))
+        sizes, values, errors = data[kinetic, "GHMC"]
+        table.append((f"P(q < 0), {kinetic}, step {sizes[-1]:g}", paper, with_error(values[-1], errors[-1])))
+    for (kinetic, scheme), (sizes, values, errors) in data.items():
+        order = _order_of_convergence(sizes, values, np.maximum(errors, 1 / total))
         table.append((f"order, {scheme}, {kinetic}", "1" if scheme == "GMALA" else "1.5 or more", order))
 
     def draw(figure: Figure) -> None:

@@ -103,12 +103,15 @@ def rejection_rates(
         rows.append(row)
     table: list[tuple[str, ...]] = [HEADINGS]
     for part, kinetic in itertools.product(_PARTS, RESTRAINED_ENERGIES):
-        dt, rates, errors = columns(rows, "step_size", part, f"{part}_stderr", kinetic=kinetic)
+        sizes, rates, errors = columns(rows, "step_size", part, f"{part}_stderr", kinetic=kinetic)
         table.append(
-            (f"order, {part}, {kinetic}", f"{_PARTS[part]:g}", fit_logarithm(np.log(dt), rates, errors).order())
+            (
+                f"order, {part}, {kinetic}",
+                f"{_PARTS[part]:g}",
+                fit_logarithm(np.log(sizes[:3]), rates[:3], errors[:3]).order(),
+            )
         )
-        # From the two smallest steps, at the paper's order.
-        scaled, bars = (values[:2] / dt[:2] ** _PARTS[part] for values in (rates, errors))
+        scaled, bars = (values[:2] / sizes[:2] ** _PARTS[part] for values in (rates, errors))
         paper = "largest" if kinetic == "original" else ""
         table.append((f"prefactor, {part}, {kinetic}", paper, with_error(scaled.mean(), np.hypot(*bars) / 2)))
     for kinetic in list(RESTRAINED_ENERGIES)[1:]:
@@ -128,7 +131,8 @@ def rejection_rates(
             ax.set_xticks([], minor=True)
             ax.legend()
 
-    return StudyResult("rejection-rates", "Rejection rates in the WCA fluid", rows, table, draw)
+    notes = ("Orders are fitted to the three smallest steps, and prefactors to the two smallest at the paper's order.",)
+    return StudyResult("rejection-rates", "Rejection rates in the WCA fluid", rows, table, draw, notes)
 
 
 def admissible_batch(shape: list[float], rejection: float, precision: float, platform: str, seed: int) -> list[float]:
