@@ -108,6 +108,16 @@ def test_trajectories_without_their_test_miss(substeps, constrained):
     )
 
 
+def test_a_trajectory_of_whole_periods_does_not_resonate(monkeypatch):
+    def measure():
+        x, _ = run(GHMC, None, 4 * np.pi, system=oscillators(anharmonicity=0), friction=0.1, substeps=100)
+        return deviation(reduced(x) ** 2, 1)
+
+    assert measure() < TOLERANCE
+    monkeypatch.setattr("openmm_gke.integrators.hamiltonian_move._JITTER", 0)
+    assert misses(measure)
+
+
 @pytest.mark.parametrize("platform", PLATFORMS)
 def test_by_atoms_gives_each_selection_its_own_law(platform):
     parts = {"light-tailed": [0, 4], "relativistic-particle": [1, 5], "quadratic": [2, 3]}

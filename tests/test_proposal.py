@@ -24,6 +24,12 @@ from openmm_gke import kinetic
 from openmm_gke.integrators.program import Program
 from openmm_gke.integrators.variables import gaussian, v, variable
 
+
+@pytest.fixture(autouse=True)
+def no_jitter(monkeypatch):
+    monkeypatch.setattr("openmm_gke.integrators.hamiltonian_move._JITTER", 0)
+
+
 SMOOTH = ["quadratic", "light-tailed", "relativistic-particle", "quintic", "custom-coupled", "fixed-scale"]
 
 

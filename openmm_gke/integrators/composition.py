@@ -44,7 +44,7 @@ class StepWriter:
         self._in_halves = runs_in_halves(description, particles)
         duration = var.span if self._in_halves else var.dt / splitting.count("H")
         inner = self._without_globals if substeps > 1 and not modes else terms
-        self._hamiltonian = HamiltonianMove(program, terms, inner, substeps, duration / substeps, description.tested)
+        self._hamiltonian = HamiltonianMove(program, terms, inner, substeps, duration, description.tested)
         self._momentum = MomentumMove(program, terms, description.momentum_update, max_pieces=substeps)
         self._momentum_time = var.dt * (1 - var.half) if self._in_halves else var.dt / splitting.count("F")
 

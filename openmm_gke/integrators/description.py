@@ -31,8 +31,8 @@ class Description:
 
     @cached_property
     def fingerprint(self) -> int:
-        """Identifies the per-DOF constants, which a loaded state overwrites."""
-        text = json.dumps([to_data(self.kinetic_energy), self.system], sort_keys=True)
+        """Identifies the program's constants, which a loaded state overwrites."""
+        text = json.dumps([to_data(self.kinetic_energy), self.momentum_update, self.system], sort_keys=True)
         return int(hashlib.sha256(text.encode()).hexdigest()[:12], 16)
 
     def attach_to(self, integrator: openmm.CustomIntegrator) -> None:

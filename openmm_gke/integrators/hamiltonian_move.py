@@ -11,24 +11,29 @@ from .terms import CONSTRAINED, Terms
 
 # How far Neal's uniform moves in each step (arXiv:2001.11950).
 _LEVEL_SHIFT = 0.05
+# A trajectory that always lasts a whole number of half periods never changes that vibration's amplitude.
+_JITTER = 0.05
 
 
 class HamiltonianMove:
-    """`substeps` drifts of length `h` each. A tested move starts from the velocity in v0, any other from v.
+    """`substeps` drifts that together last `duration`. A tested move starts from the velocity in v0, any other from v.
 
     `inner` builds the expressions inside the trajectory. They read no global, because the loop
     counter is one, and a GPU would wait for an upload at every substep.
     """
 
-    def __init__(self, program: Program, terms: Terms, inner: Terms, substeps: int, h: Expr, tested: bool) -> None:
+    def __init__(
+        self, program: Program, terms: Terms, inner: Terms, substeps: int, duration: Expr, tested: bool
+    ) -> None:
         self._program = program
         self._terms = terms
         self._inner = inner
         self._substeps = substeps
         self._scheme = scheme_for(substeps)
-        self._h = h
+        self._duration = duration
+        self._h = duration / substeps
         self._tested = tested
-        self._outer_kick = self._scheme.outer_kick * h
+        self._outer_kick = self._scheme.outer_kick * self._h
         # The simplest case never writes the momentum down, which saves two passes.
         is_plain = not (terms.constrained or terms.virtual_sites or terms.joint or terms.modes)
         self._is_fused = tested and substeps == 1 and is_plain
@@ -41,6 +46,9 @@ class HamiltonianMove:
             program.set_per_dof(var.v, kick(var.v, var.f, var.m, self._outer_kick))
             return
         self._remember_potential()
+        if self._substeps > 1:
+            program.set_global(var.g1, self._duration)
+            program.set_global(self._duration, var.g1 * (1 + _JITTER * (2 * var.uniform - 1)))
         program.set_per_dof(var.x0, var.x)
         terms.measure_modes(var.v0)
         program.set_global(var.error, -terms.mode_excess())
@@ -138,6 +146,8 @@ class HamiltonianMove:
             program.constrain_velocities()
         self._add_kinetic_change(velocity)
         self._test()
+        if self._substeps > 1:
+            program.set_global(self._duration, var.g1)
         return let(select(var.accepted, velocity, -var.v0))
 
     def _add_kinetic_change(self, velocity: Expr) -> None:

@@ -169,9 +169,9 @@ def progress(step_size: float, acceptance: float, friction: float) -> float:
     """Return the time of exact dynamics that one step is worth to a slow coordinate.
 
     The model is a random walk whose velocity keeps the fraction `memory` over a step, and which a
-    rejection stops and turns back.
+    rejection stops and turns back. Collisions erase memory too: the factor 3 fits water at 1/ps.
     """
-    memory = math.exp(-max(friction * step_size, 1e-6))
+    memory = math.exp(-max(3 * friction * step_size, 1e-6))
     return step_size * acceptance * (1 - memory) / (1 - memory + 2 * memory * (1 - acceptance))
 
 
@@ -214,7 +214,7 @@ def _scan(
     measured: dict[float, tuple[float, float]] = {}
     for step_size, ratio in ((guess, 1 / _STEP_RATIO**2), (guess * _STEP_RATIO, _STEP_RATIO)):
         for _ in range(8):
-            # One imagined rejection in part keeps a few lucky tests from looking perfect.
+            # A tenth of an imagined rejection keeps a few lucky tests from looking perfect.
             acceptance = 1 - rejection_over(integrator, step_size, tests)
             measured[step_size] = (progress(step_size, acceptance * tests / (tests + 0.1), friction), acceptance)
             has_peaked = acceptance > 0.05 and measured[step_size][0] < 0.8 * max(measured.values())[0]

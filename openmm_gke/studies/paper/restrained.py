@@ -87,13 +87,13 @@ def rejection_rates(
 ) -> StudyResult:
     """Both rejection rates of 64 WCA particles against the step, with `steps` steps for each point."""
     blocks = ((400_000 if full else 16_000) if steps is None else integer("steps", steps, 2 * _BLOCK)) // _BLOCK
-    sizes = [min(32, blocks - start) for start in range(0, blocks, 32)]
+    lengths = [min(32, blocks - start) for start in range(0, blocks, 32)]
     groups: dict[Any, Any] = {}
     for kinetic, dt in itertools.product(RESTRAINED_ENERGIES, _STEP_SIZES):
         cost = SECONDS_PER_WCA_STEP * _BLOCK * (8 if kinetic == "original" else 1.5)
         settings: dict[str, Any] = {"kinetic": kinetic, "step_size": dt, "platform": platform}
         groups[kinetic, dt] = [
-            Batch(rejection_batch, settings | {"blocks": n}, seed, k, n * cost) for k, n in enumerate(sizes)
+            Batch(rejection_batch, settings | {"blocks": n}, seed, k, n * cost) for k, n in enumerate(lengths)
         ]
     rows = []
     for (kinetic, dt), results in run_batches(runner, "rejection-rates", groups).items():

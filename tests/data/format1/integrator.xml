@@ -2,7 +2,7 @@
 <Integrator constraintTolerance="1e-06" integrationForceGroups="-1" kineticEnergyExpression="gke_scale*t3; t3 = t2^2/((1 + sqrt(1 + 0.25*t2^2))); t2 = v/(t1); t1 = sqrt(t0); t0 = gke_scale/(m)" randomSeed="184123697" stepSize=".1" type="CustomIntegrator" version="3">
 	<GlobalVariables>
 		<Variable name="gke_format" value="1"/>
-		<Variable name="gke_program" value="234077038353461"/>
+		<Variable name="gke_program" value="161276858107065"/>
 		<Variable name="gke_kT" value="1"/>
 		<Variable name="gke_friction" value="1"/>
 		<Variable name="gke_driver" value="0"/>
@@ -66,7 +66,7 @@
 	</PerDofVariables>
 	<Computations>
 		<Computation computationExpression="gke_driver &lt;= 0" computationType="6" computationVariable=""/>
-		<Computation computationExpression="gke_program != 234077038353461" computationType="6" computationVariable=""/>
+		<Computation computationExpression="gke_program != 161276858107065" computationType="6" computationVariable=""/>
 		<Computation computationExpression="0" computationType="1" computationVariable="[openmm-gke] the loaded state is from another kinetic energy or System; load only its positions and velocities"/>
 		<Computation computationExpression="sqrt(t0); t0 = -m" computationType="1" computationVariable="v"/>
 		<Computation computationExpression="sqrt(t0); t0 = -gke_kT" computationType="0" computationVariable="gke_kT"/>
