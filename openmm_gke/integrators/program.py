@@ -33,7 +33,7 @@ class Program:
 
     def set_global(self, target: sympy.Symbol, value: sympy.Expr | float) -> None:
         self._draws.clear()
-        self._integrator.addComputeGlobal(self._target(target, self._globals), self._text(value))
+        self._integrator.addComputeGlobal(self._target(target, [*self._globals, "dt"]), self._text(value))
 
     def add_to(self, target: sympy.Symbol, value: sympy.Expr | float) -> None:
         self.set_global(target, target + value)
