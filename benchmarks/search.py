@@ -115,6 +115,21 @@ CASES = {
     "double-well": (double_well, 400_000, ()),
     "dimer-screen": (dimer, 150_000, ()),
     "peptide-screen": (peptide, 600_000, ()),
+    "dimer-final": (
+        dimer,
+        250_000,
+        (
+            "solvent Relativistic(0.5)",
+            "dimer light, all speeds capped",
+            "relative motion PowerLaw(4)",
+            "relative motion mass x 1/4",
+        ),
+    ),
+    "peptide-final": (
+        peptide,
+        1_500_000,
+        ("H mass x 4", "heavy mass x 1/4", "heavy PowerLaw(3)", "principal modes PowerLaw(4)"),
+    ),
 }
 
 if __name__ == "__main__":
