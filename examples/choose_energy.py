@@ -18,7 +18,7 @@ result = gke.compare(
     {"cos psi": analysis.dihedral([6, 7, 9, 16])},
     temperature=300,
     force_evaluations=int(sys.argv[1]) if len(sys.argv) > 1 else 500_000,
-    tuning_budget=4,
+    tuning_budget=3,
 )
 print(result)
 result.save("comparison")

@@ -19,7 +19,8 @@ system.addForce(openmm.MonteCarloBarostat(1 * bar, 300 * kelvin))
 # It was: integrator = openmm.LangevinMiddleIntegrator(300 * kelvin, 1 / picosecond, 1 * femtoseconds)
 integrator = gke.GHMCIntegrator(300 * kelvin, 1 / picosecond, 1 * femtoseconds, system, gke.kinetic.Relativistic(c=2))
 
-simulation = app.Simulation(pdb.topology, system, integrator)
+platform = openmm.Platform.getPlatform("CPU")  # or "CUDA"
+simulation = app.Simulation(pdb.topology, system, integrator, platform)
 simulation.context.setPositions(pdb.positions)
 simulation.minimizeEnergy(maxIterations=10)
 simulation.context.setVelocitiesToTemperature(300 * kelvin)

@@ -6,7 +6,7 @@ from pathlib import Path
 import mdtraj
 import numpy as np
 from matplotlib import pyplot
-from openmm import app
+from openmm import Platform, app
 from openmm.unit import femtoseconds, kelvin, picosecond
 
 import openmm_gke as gke
@@ -20,7 +20,8 @@ system = app.ForceField("amber14-all.xml", "implicit/obc2.xml").createSystem(mod
 # It was: integrator = LangevinMiddleIntegrator(300 * kelvin, 1 / picosecond, 0.5 * femtoseconds)
 integrator = gke.GHMCIntegrator(300 * kelvin, 1 / picosecond, 0.5 * femtoseconds, system, gke.kinetic.Relativistic(c=2))
 
-simulation = app.Simulation(modeller.topology, system, integrator)
+platform = Platform.getPlatform("CPU")  # or "CUDA"
+simulation = app.Simulation(modeller.topology, system, integrator, platform)
 simulation.context.setPositions(modeller.positions)
 simulation.minimizeEnergy(maxIterations=50)
 simulation.context.setVelocitiesToTemperature(300 * kelvin)

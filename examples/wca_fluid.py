@@ -1,7 +1,7 @@
 """Sample the WCA fluid with a double-well kinetic energy, and plot the momenta against their exact law."""
 
 from matplotlib import pyplot
-from openmm import app, unit
+from openmm import Platform, app, unit
 
 import openmm_gke as gke
 from openmm_gke import analysis, kinetic, systems
@@ -9,7 +9,7 @@ from openmm_gke import analysis, kinetic, systems
 fluid = systems.wca_fluid(n_particles=64, density=0.56)
 temperature, energy = systems.reduced_temperature(beta=1), kinetic.DoubleWell()
 integrator = gke.GHMCIntegrator(temperature, 1, 0.05, system=fluid.system, kineticEnergy=energy, substeps=10)
-simulation = app.Simulation(fluid.topology, fluid.system, integrator)
+simulation = app.Simulation(fluid.topology, fluid.system, integrator, Platform.getPlatform("CPU"))
 simulation.context.setPositions(fluid.positions)
 gke.draw_momenta(simulation.context)
 simulation.step(50)

@@ -18,5 +18,22 @@ if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_seta
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
 
+
+def pytest_addoption(parser):
+    parser.addoption("--full-matrix", action="store_true", help="run both integrators in every OpenCL precision")
+
+
+def pytest_collection_modifyitems(config, items):
+    """A Context takes seconds on PoCL, so by default the two integrators share the three precisions between them."""
+    spare = {(True, "OpenCL-mixed"), (False, "OpenCL-single"), (False, "OpenCL-double")}
+
+    def is_spare(item):
+        values = item.callspec.params if item.get_closest_marker("precisions") else {}
+        return "kind" in values and (values["kind"].__name__ == "GHMCIntegrator", values["platform"]) in spare
+
+    if not config.getoption("--full-matrix"):
+        items[:] = [item for item in items if not is_spare(item)]
+
+
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")

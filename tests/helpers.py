@@ -23,8 +23,12 @@ VILLIN = str(Path(app.__file__).parent / "data" / "test.pdb")
 GHMC, LANGEVIN = gke.GHMCIntegrator, gke.GeneralizedLangevinIntegrator
 ENERGY = kinetic.Relativistic(2)
 
-every_platform = pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double"])
 both_integrators = pytest.mark.parametrize("kind", [GHMC, LANGEVIN], ids=["ghmc", "langevin"])
+
+
+def every_platform(test):
+    platforms = pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double"])
+    return pytest.mark.precisions(platforms(test))
 
 
 def need(is_present, what):

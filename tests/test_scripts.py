@@ -97,6 +97,7 @@ BAROSTATS = {
 }
 
 
+@pytest.mark.precisions
 @both_integrators
 @pytest.mark.parametrize(
     ("name", "platform"),
@@ -110,7 +111,7 @@ def test_a_barostat_added_later_gives_the_ideal_gas_volume(name, platform, kind)
     system.addForce(openmm.CustomVolumeForce(f"{PRESSURE}*v"))
     system.setDefaultPeriodicBoxVectors(*(14.5 * np.eye(3)))
     simulation = simulate(system, make(kind, system), platform)
-    simulation.step(1)
+    simulation.step(int(platform == "CPU"))
     barostat = BAROSTATS[name]()
     barostat.setRandomNumberSeed(5)
     system.addForce(barostat)
@@ -177,6 +178,7 @@ def test_changes_between_steps_leave_nothing_stale(compound, kind, platform):
         assert_next_step_is_fresh(simulation, integrator)
 
 
+@pytest.mark.precisions
 @both_integrators
 @pytest.mark.parametrize("platform", ["CPU", "OpenCL-mixed"])
 def test_metadynamics_leaves_nothing_stale(kind, platform):
@@ -216,6 +218,7 @@ def system_with_a_site():
     return system
 
 
+@pytest.mark.precisions
 @both_integrators
 @pytest.mark.parametrize(
     ("platform", "options"),

@@ -44,6 +44,7 @@ def started(kind, platform, energy=ENERGY, seed=7, **options):
     return simulation
 
 
+@pytest.mark.precisions
 @both_integrators
 @pytest.mark.parametrize(
     ("platform", "name", "substeps"),
@@ -55,10 +56,9 @@ def test_a_resumed_run_equals_the_unbroken_one(platform, name, substeps, kind):
         return started(kind, platform, CASES[name].energy, seed, substeps=substeps)
 
     unbroken = start()
-    unbroken.integrator.step(60)
-    first = start()
-    first.step(23)
-    checkpoint = first.context.createCheckpoint()
+    unbroken.step(23)
+    checkpoint = unbroken.context.createCheckpoint()
+    unbroken.integrator.step(37)  # in one call, where Simulation makes four
     resumed = start(seed=99)
     resumed.context.loadCheckpoint(checkpoint)
     resumed.step(37)
@@ -76,7 +76,7 @@ def saved_state(simulation):
 @every_platform
 @both_integrators
 def test_states_and_reinitialize_keep_everything(kind, platform):
-    first, second = started(kind, platform), started(kind, platform)
+    first, second = started(kind, "CPU"), started(kind, platform)
     first.integrator.setTemperature(350)
     first.step(20)
     second.loadState(saved_state(first))

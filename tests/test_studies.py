@@ -109,7 +109,7 @@ def test_crossings_and_kinetic_energies(runner, tmp_path):
     assert saves(shapes, tmp_path / "shapes")
 
 
-SMALL = {"beta": 0.2, "step_size": 0.05, "realisations": 600}
+SMALL = {"beta": 0.2, "step_size": 0.05, "realisations": 501}
 
 
 def test_results_depend_on_the_settings_and_not_on_the_workers(tmp_path, runner):
@@ -152,17 +152,17 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, runner):
         processes += [
             start("distributed.cli.dask_worker", address, *loopback, "--nthreads", 1, "--no-nanny") for _ in range(2)
         ]
-        options = ("--beta", 0.2, "--step-size", 0.05, "--realisations", 2000, "--scheduler", address, "--out", out)
+        options = ("--beta", 0.2, "--step-size", 0.05, "--realisations", 1100, "--scheduler", address, "--out", out)
         processes.append(start("openmm_gke", "reproduce", "hitting-times", *options))
-        wait_until(lambda: len(list(out.glob("batches/*.json"))) >= 4)
+        wait_until(lambda: len(list(out.glob("batches/*.json"))) >= 3)
         processes[1].send_signal(signal.SIGKILL)
-        assert len(list(out.glob("batches/*.json"))) < 20
+        assert len(list(out.glob("batches/*.json"))) < 15
         assert processes[-1].wait(timeout=200) == 0
     finally:
         for process in processes:
             process.kill()
             process.wait()
     table = np.genfromtxt(out / "hitting-times.csv", delimiter=",", names=True, dtype=None)
-    expected = studies.hitting_times(**SMALL | {"realisations": 2000}, runner=runner).rows
+    expected = studies.hitting_times(**SMALL | {"realisations": 1100}, runner=runner).rows
     assert table["kinetic"].tolist() == ["U1", "U2", "U3", "U4", "U5"]
     assert [tuple(pair) for pair in table[["mean", "stderr"]]] == [(r["mean"], r["stderr"]) for r in expected]

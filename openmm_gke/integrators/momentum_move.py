@@ -37,6 +37,7 @@ class MomentumMove:
             self._tested[0] = terms.shapes[0]
         self.has_tests = bool(self._tested or terms.joint or terms.modes)
         self._max_pieces = max_pieces if self.has_tests else 1
+        self._is_first = True  # only the first update of a step is ever monitored
 
     def count_tests(self) -> None:
         shares = {code: sympy.Rational(1, shape.dimension) for code, shape in self._terms.joint.items()}
@@ -75,6 +76,7 @@ class MomentumMove:
         for amplitude, direction in terms.modes:
             program.set_sum(var.total, direction * target / terms.speed)
             program.set_per_dof(target, target + terms.speed * direction * (amplitude - var.total))
+        self._is_first = False
 
     def _update_components(
         self, source: Expr, target: sympy.Symbol, tested: dict[int, Shape], projected: Expr | None, exact_part: bool
@@ -161,6 +163,8 @@ class MomentumMove:
         program.set_global(amplitude, select(metropolis(error, var.g1), proposal[0], amplitude))
 
     def _record(self, probability: Expr, rejected: Expr) -> None:
+        if not self._is_first:
+            return
         with self._program.when(var.monitor > 0):
             for counter, value in ((var.p_rejection, probability), (var.p_rejected, rejected)):
                 self._program.set_sum(var.total, value)

@@ -39,7 +39,8 @@ def read_structure(path: Path) -> app.PDBFile | app.PDBxFile:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix not in _READERS:
         raise ValueError(f"{path} must be a PDB (.pdb) or mmCIF (.cif) file; a serialized System goes after --system")
-    text = _text(path)
+    if not (text := _text(path)).strip():
+        raise ValueError(f"{path} is empty")
     try:
         structure = _READERS[suffix](io.StringIO(text))
     except Exception as error:  # OpenMM's parsers fail in many ways on damaged files

@@ -184,7 +184,9 @@ def admissible_steps(
             table.append((label, paper, with_error(row["relative_step"], row["stderr"])))
 
     def draw(figure: Figure) -> None:
-        for ax, rejection in zip(figure.subplots(1, 2, sharey=True), _TARGETS, strict=True):
+        for ax, rejection in zip(
+            figure.subplots(1, len(_TARGETS), sharey=True, squeeze=False)[0], _TARGETS, strict=True
+        ):
             for v_max in (2.0, 4.0):
                 values = columns(rows, "delta", "relative_step", "stderr", rejection=rejection, v_max=v_max)
                 ax.errorbar(*values, marker="o", markersize=4, capsize=3, label=f"v_max = {v_max:g}")
