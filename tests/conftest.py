@@ -20,7 +20,7 @@ if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_seta
 
 
 def pytest_addoption(parser):
-    parser.addoption("--full-matrix", action="store_true", help="run both integrators in every OpenCL precision")
+    parser.addoption("--full-matrix", action="store_true", help="add the slow repeats on OpenCL")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -29,7 +29,9 @@ def pytest_collection_modifyitems(config, items):
 
     def is_spare(item):
         values = item.callspec.params if item.get_closest_marker("precisions") else {}
-        return "kind" in values and (values["kind"].__name__ == "GHMCIntegrator", values["platform"]) in spare
+        return item.get_closest_marker("extended") or (
+            "kind" in values and (values["kind"].__name__ == "GHMCIntegrator", values["platform"]) in spare
+        )
 
     if not config.getoption("--full-matrix"):
         items[:] = [item for item in items if not is_spare(item)]

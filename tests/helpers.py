@@ -31,6 +31,10 @@ def every_platform(test):
     return pytest.mark.precisions(platforms(test))
 
 
+def extended(*values):
+    return pytest.param(*values, marks=pytest.mark.extended)
+
+
 def need(is_present, what):
     """Skip without `what`, unless GKE_REQUIRE_ALL is set, as it is in CI."""
     if not is_present:

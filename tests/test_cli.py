@@ -15,7 +15,7 @@ import mdtraj
 import numpy as np
 import openmm
 import pytest
-from helpers import TOLERANCE, VILLIN, has_opencl, need, oscillators
+from helpers import TOLERANCE, VILLIN, extended, has_opencl, need, oscillators
 from openmm import app
 
 from openmm_gke import kinetic, systems
@@ -230,7 +230,7 @@ def test_tune_and_compare(cli):
     assert Path("out/compare.png").exists()
 
 
-@pytest.mark.parametrize("platform", ["Reference", "OpenCL"])
+@pytest.mark.parametrize("platform", ["Reference", extended("OpenCL")])
 def test_check_passes(platform, cli):
     need(platform == "Reference" or has_opencl(), "OpenCL")
     assert cli(f"check --platform {platform}").endswith("PASS\n")

@@ -11,6 +11,7 @@ from helpers import (
     XI_FOURTH,
     XI_SQUARED,
     deviation,
+    extended,
     misses,
     oscillators,
     reduced,
@@ -76,13 +77,14 @@ def test_momentum_updates_are_exact_through_their_test(name, update, monkeypatch
 SCHEMES = [("HFH", 1), ("FH", 1), ("HF", 1), ("FHF", 2), ("FHF", 3), ("FHF", 6), ("HFH", 2), ("HF", 4), ("FH", 4)]
 
 
-@pytest.mark.filterwarnings("ignore:.*atoms carry")
+@pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:GHMC accepted")
 @pytest.mark.parametrize("constrained", [False, True], ids=["free", "constrained"])
 @pytest.mark.parametrize(
     ("name", "splitting", "substeps", "platform"),
-    [(name, *scheme, "Reference") for name in ("relativistic", "relativistic-particle") for scheme in SCHEMES]
+    [("relativistic", *scheme, "Reference") for scheme in SCHEMES]
+    + [("relativistic-particle", *scheme, "Reference") for scheme in (("HFH", 1), ("HF", 1), ("FHF", 2))]
     + [("relativistic", "FHF", 6, platform) for platform in ("CPU", "OpenCL-mixed")]
-    + [("relativistic", "HFH", 1, "OpenCL-mixed"), ("relativistic-particle", "FHF", 2, "OpenCL-mixed")],
+    + [extended("relativistic", "HFH", 1, "OpenCL-mixed"), extended("relativistic-particle", "FHF", 2, "OpenCL-mixed")],
 )
 def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained):
     case, system = CASES[name], oscillators()

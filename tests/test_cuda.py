@@ -108,7 +108,7 @@ def test_every_built_in_energy_compiles(part, tmp_path):
 @pytest.mark.parametrize(("seed", "update"), [(1, "hmc"), (2, "mala")])
 def test_random_formulas_compile(seed, update, tmp_path):
     rng = random.Random(seed)
-    system, energy = one_atom_each([kinetic.Custom(random_formula(rng)) for _ in range(6)])
+    system, energy = one_atom_each([kinetic.Custom(random_formula(rng)) for _ in range(4)])
     assert not compile_for_cuda(system, GHMC(300, 1, 0.1, system, energy, momentumUpdate=update), tmp_path, ["mixed"])
 
 

@@ -18,6 +18,7 @@ from helpers import (
     both_integrators,
     deviation,
     every_platform,
+    extended,
     make,
     oscillators,
     read,
@@ -32,7 +33,7 @@ from openmm_gke import kinetic, systems
 
 
 @every_platform
-@pytest.mark.parametrize("substeps", [1, 2])
+@pytest.mark.parametrize("substeps", [1, extended(2)])
 def test_proposals_that_turn_nan_are_rejected_and_the_law_is_kept(substeps, platform):
     system, wall = openmm.System(), openmm.CustomExternalForce(f"{KT}*(x - 2*log(x))")
     wall.addParticle(system.addParticle(1), [])
@@ -53,7 +54,14 @@ def water(side=1.9):
 @pytest.mark.parametrize("fault", ["overlap", "huge step"])
 @pytest.mark.parametrize(
     ("platform", "substeps"),
-    [("CPU", 1), ("CPU", 4), ("Reference", 2), ("OpenCL-single", 1), ("OpenCL-mixed", 4), ("OpenCL-double", 1)],
+    [
+        ("CPU", 1),
+        ("CPU", 4),
+        ("Reference", 2),
+        extended("OpenCL-single", 1),
+        ("OpenCL-mixed", 4),
+        extended("OpenCL-double", 1),
+    ],
 )
 def test_a_hopeless_run_keeps_its_state_and_warns_once_and_early(platform, substeps, fault):
     system, positions = water()

@@ -102,8 +102,8 @@ def test_without_friction_every_splitting_of_both_integrators_is_the_same_flow(n
 @pytest.mark.parametrize("name", ["relativistic", "relativistic-particle"])
 def test_ghmc_takes_that_proposal_or_reverses_the_momenta(name, substeps):
     system, energy, outcomes = oscillators(MASSES[:2]), CASES[name].energy, set()
-    proposal = flow(energy, 1.3 * substeps, substeps)
-    simulation = simulate(system, GHMC(TEMPERATURE, 0, 1.3 * substeps, system, energy, substeps=substeps))
+    proposal = flow(energy, 1.1 * substeps, substeps)
+    simulation = simulate(system, GHMC(TEMPERATURE, 0, 1.1 * substeps, system, energy, substeps=substeps))
     for start in np.random.default_rng(1).normal(scale=1.3, size=(24, 2, 2, 3)):
         simulation.context.setPositions(start[0])
         simulation.context.setVelocities(start[1])

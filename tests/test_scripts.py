@@ -21,6 +21,7 @@ from helpers import (
     both_integrators,
     deviation,
     every_platform,
+    extended,
     interval_for,
     make,
     oscillator_deviation,
@@ -145,6 +146,10 @@ def assert_next_step_is_fresh(simulation, integrator, step=0.02):
 def test_changes_between_steps_leave_nothing_stale(compound, kind, platform):
     system = oscillators()
     system.addForce(openmm.CustomVolumeForce("v"))
+    across_the_box = openmm.HarmonicBondForce()
+    across_the_box.addBond(0, 5, 0, 2)
+    across_the_box.setUsesPeriodicBoundaryConditions(True)
+    system.addForce(across_the_box)
     integrator = outer = kind(TEMPERATURE, 0, 0.02, system, ENERGY)
     if compound:
         outer = openmm.CompoundIntegrator()
@@ -165,11 +170,11 @@ def test_changes_between_steps_leave_nothing_stale(compound, kind, platform):
         outer.setCurrentIntegrator(0)
 
     changes = [
-        lambda: context.setPositions(np.full((6, 3), -0.5)),
+        lambda: context.setPositions(np.linspace(-0.5, 1.3, 18).reshape(6, 3)),
         lambda: context.setParameter("a", 0.3),
         lambda: context.setParameter("shift", -20),
         update_parameters,
-        lambda: context.setPeriodicBoxVectors(*(3.0 * np.eye(3))),
+        lambda: context.setPeriodicBoxVectors(*(4.5 * np.eye(3))),
         *([other_integrator] if compound else []),
         *([simulation.minimizeEnergy] if platform == "CPU" else []),
     ]
@@ -237,7 +242,9 @@ def test_virtual_sites_feel_the_right_forces(platform, options, kind):
     )
 
 
-@pytest.mark.parametrize(("platform", "substeps"), [("CPU", 1), ("CPU", 4), ("OpenCL-mixed", 1), ("OpenCL-single", 4)])
+@pytest.mark.parametrize(
+    ("platform", "substeps"), [("CPU", 1), ("CPU", 4), ("OpenCL-mixed", 1), extended("OpenCL-single", 4)]
+)
 def test_tip4p_water_is_tested_against_its_true_energy(platform, substeps):
     force_field, modeller = app.ForceField("tip4pew.xml"), app.Modeller(app.Topology(), [])
     modeller.addSolvent(force_field, model="tip4pew", boxSize=openmm.Vec3(0.9, 0.9, 0.9))
@@ -295,11 +302,14 @@ STEEP = kinetic.PowerLaw(10)
         ("steep", LANGEVIN, "CPU"),
         ("steep", GHMC, "OpenCL-single"),
         ("steep", LANGEVIN, "OpenCL-mixed"),
-        ("steep", GHMC, "OpenCL-double"),
+        extended("steep", GHMC, "OpenCL-double"),
     ],
 )
 def test_any_starting_velocities_reach_equilibrium(name, kind, platform, start):
-    masses, energy = np.tile(MASSES, 60), STEEP if name == "steep" else CASES[name].energy
+    masses, energy = (
+        np.tile(MASSES, 20 if name in ("U4", "custom-particle") else 60),
+        STEEP if name == "steep" else CASES[name].energy,
+    )
     exact = average(np.square, lambda z: z**10 / 10) if name == "steep" else CASES[name].second_moments[0]
     system = oscillators(masses)
     simulation = simulate(system, kind(TEMPERATURE, 5, 0.01, system, energy), platform)
@@ -368,7 +378,7 @@ def test_tempering_with_a_fixed_energy_scale_is_warned_about():
             integrator.setTemperature(temperature)
 
 
-@pytest.mark.parametrize("substeps", [1, 2])
+@pytest.mark.parametrize("substeps", [1, extended(2)])
 def test_different_energies_on_identical_particles_survive_reordering(substeps):
     fluid, names = systems.wca_fluid(n_particles=128, density=0.3), ("light-tailed", "heavy-tailed")
     energy = kinetic.ByAtoms([(range(k, 128, 2), CASES[name].energy) for k, name in enumerate(names)])

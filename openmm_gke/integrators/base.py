@@ -232,6 +232,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         steps = integer("steps", steps, minimum=0)
         context, binding = self._bound()
         self._recover_from_loading(binding)
+        binding.discard_forces_of_another_box(context)
         description, sites = self._description, len(binding.particles.virtual_sites) > 0
         calls = 2 if runs_in_halves(description, binding.particles) else 1
         if sites:
@@ -247,6 +248,8 @@ class KineticIntegrator(openmm.CustomIntegrator):
                 self._advance(context, chunk, calls, step_size)
                 self._watch.after_steps(self, chunk)
                 steps -= chunk
+            if binding.trust != var.NOTHING_TO_UPDATE:
+                binding.note_box(context)
         finally:
             # Anything may change the energy before the next call, and that call may bypass Python.
             for variable, value in ((var.driver, var.UNDRIVEN), (var.stale, 1), (var.stage, 0), (var.half, 0)):

@@ -56,6 +56,7 @@ class Binding:
         self._system = vars(context).get("_system") or context.getSystem()
         self._is_given_system = self._system is given
         self._outline: tuple[object, ...] = ()
+        self._box: object = None
         self.refresh()
 
     def refresh(self) -> None:
@@ -79,7 +80,19 @@ class Binding:
             )
         self.layout = self._layout()
         self.trust = _trust(system)
+        self._is_periodic = system.usesPeriodicBoundaryConditions()
         self._outline = outline
+
+    def discard_forces_of_another_box(self, context: openmm.Context) -> None:
+        """OpenMM keeps its forces and energy through setPeriodicBoxVectors, but not through setVelocities."""
+        known = self._box
+        self.note_box(context)
+        if self._box != known:
+            context.setVelocities(context.getState(velocities=True).getVelocities(asNumpy=True))
+
+    def note_box(self, context: openmm.Context) -> None:
+        if self._is_periodic:
+            self._box = context.getState().getPeriodicBoxVectors()._value
 
     def _layout(self) -> Layout:
         return assign_energy(self._description.kinetic_energy, self.particles)
