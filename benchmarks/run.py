@@ -4,10 +4,10 @@ Contenders run in turn within one process, and only ratios are reported. Keep th
 """
 
 import logging
-import resource
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import loky
 import numpy as np
@@ -41,13 +41,14 @@ def step_cost():
     for platform, size, steps in (("CPU", 64, 1500), ("CPU", 4096, 60), ("OpenCL", 64, 500), ("OpenCL", 4096, 40)):
         # On CPU one thread is the best setting for 64 particles, for every contender.
         properties = {"Threads": "1"} if (platform, size) == ("CPU", 64) else {}
-        energies = {"component": ENERGY, "peer": None}
+        energies = {"component": ENERGY, "quadratic": kinetic.Quadratic(), "peer": None}
         if platform == "CPU":
             energies["particle"] = kinetic.Relativistic(2, per_particle=True)
         times = seconds_per_step(
             {name: fluid_simulation(size, e, platform, **properties) for name, e in energies.items()}, steps
         )
         report(f"time per step / openmmtools GHMC, {platform}, {size} particles", times["component"], times["peer"])
+        report("  the same with the quadratic energy", times["quadratic"], times["peer"])
         if platform == "CPU":
             report(f"per-particle / per-component, {size} particles", times["particle"], times["component"])
 
@@ -90,18 +91,22 @@ def protein():
     times = seconds_per_step({name: simulation_of(model, integrator) for name, integrator in langevin.items()}, 30)
     report("test.pdb: GeneralizedLangevin time per step / LangevinMiddle", times["ours"], times["theirs"])
     contenders = {
-        "ours": (gke.GHMCIntegrator(300, 1, 192 * 0.002, model.system, ENERGY, substeps=192), 1),
+        "ours": (gke.GHMCIntegrator(300, 1, 192 * 0.0022, model.system, ENERGY, substeps=192), 1),
         "theirs": (openmm.LangevinMiddleIntegrator(300, 1, 0.002), 96),
     }
     rates = diffusion_rates(model, contenders, frames=8, rounds=4)
     report("test.pdb: displacement per second / LangevinMiddle, 2 fs", rates["ours"], rates["theirs"])
 
 
+def peak_memory():
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
 def added_memory(size):
     fluid_simulation(64).step(10)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = peak_memory()
     fluid_simulation(size).step(10)
-    return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / size
+    return (peak_memory() - before) / size
 
 
 def scaling():
@@ -151,7 +156,7 @@ def walker_rate(steps):
 def walkers():
     well = systems.double_well_2d()
     single = simulation_of(well, gke.GHMCIntegrator(REDUCED, 1, 0.01, well.system, splitting="HF"), "Reference")
-    together, alone, both_cores = [], [], []
+    together, alone, watched, both_cores = [], [], [], []
     with loky.ProcessPoolExecutor(2) as pool:
         list(pool.map(walker_rate, [100] * 4))
         for _ in range(4):
@@ -159,8 +164,14 @@ def walkers():
             began = time.perf_counter()
             single.integrator.step(50_000)
             alone.append(50_000 / (time.perf_counter() - began))
+            began = time.perf_counter()
+            for _ in range(5000):  # as a hitting time at step resolution needs
+                single.integrator.step(1)
+                single.context.getState(positions=True).getPositions()
+            watched.append(5000 / (time.perf_counter() - began))
             both_cores.append(sum(pool.map(walker_rate, [2000] * 2)))
     report("walkers / one walker per Context", together, alone)
+    report("walkers / one walker per Context, read at every step", together, watched)
     report("million 2D walker-steps per second on two cores", both_cores, np.full(4, 1e6))
 
 

@@ -170,7 +170,7 @@ def test_changes_between_steps_leave_nothing_stale(compound, kind, platform):
         outer.setCurrentIntegrator(0)
 
     changes = [
-        lambda: context.setPositions(np.linspace(-0.5, 1.3, 18).reshape(6, 3)),
+        lambda: context.setPositions(np.linspace(1.1, -0.4, 18).reshape(6, 3)),
         lambda: context.setParameter("a", 0.3),
         lambda: context.setParameter("shift", -20),
         update_parameters,

@@ -16,7 +16,6 @@ _FUNCTION_NAMES = {
     sympy.atan: "atan",
     sympy.cos: "cos",
     sympy.cosh: "cosh",
-    sympy.erfc: "erfc",
     sympy.exp: "exp",
     sympy.log: "log",
     sympy.sin: "sin",

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Matrix
 
-from .._formulas.functions import let, minimum, select, step
+from .._formulas.functions import floor, let, minimum, select, step
 from ..kinetic.shape import Shape
 
 Gradient = Callable[[Matrix], Matrix]
@@ -99,7 +99,8 @@ def is_finite(error: Expr) -> Expr:
 
 def metropolis(error: Expr, coin: Expr) -> Expr:
     """Return 1 with probability min(1, exp(−error)), and 0 for NaN."""
-    return let(step(sympy.exp(-error) - coin))
+    # A generator can return exactly 0, which must not let an impossible move pass.
+    return let(step(sympy.exp(-error) - coin - 1e-30))
 
 
 def rejection_probability(error: Expr) -> Expr:
@@ -109,7 +110,8 @@ def rejection_probability(error: Expr) -> Expr:
 
 def coin_from(normal: Expr) -> Expr:
     """Return a uniform number. GPU checkpoints hold the state of `gaussian` but not that of `uniform`."""
-    return sympy.erfc(normal * 0.5**0.5) / 2
+    # The fractional part of 2·normal is uniform to within exp(−8π²), and far cheaper than erfc.
+    return 2 * normal - floor(2 * normal)
 
 
 @dataclass(frozen=True)
