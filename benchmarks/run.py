@@ -82,14 +82,20 @@ def water_diffusion():
         report(f"water: displacement per second / {name}", rates["ours"], rates[name])
 
 
-def protein():
+def unadjusted():
     model = villin()
     langevin = {
         "ours": gke.GeneralizedLangevinIntegrator(300, 1, 0.002, model.system, ENERGY),
+        "quadratic": gke.GeneralizedLangevinIntegrator(300, 1, 0.002, model.system),
         "theirs": openmm.LangevinMiddleIntegrator(300, 1, 0.002),
     }
     times = seconds_per_step({name: simulation_of(model, integrator) for name, integrator in langevin.items()}, 30)
     report("test.pdb: GeneralizedLangevin time per step / LangevinMiddle", times["ours"], times["theirs"])
+    report("  the same with the quadratic energy", times["quadratic"], times["theirs"])
+
+
+def protein_diffusion():
+    model = villin()
     contenders = {
         "ours": (gke.GHMCIntegrator(300, 1, 192 * 0.0022, model.system, ENERGY, substeps=192), 1),
         "theirs": (openmm.LangevinMiddleIntegrator(300, 1, 0.002), 96),
@@ -175,7 +181,10 @@ def walkers():
     report("million 2D walker-steps per second on two cores", both_cores, np.full(4, 1e6))
 
 
-BENCHMARKS = {f.__name__: f for f in (step_cost, water_diffusion, protein, scaling, acceptance, counts, walkers)}
+BENCHMARKS = {
+    f.__name__: f
+    for f in (step_cost, water_diffusion, protein_diffusion, unadjusted, scaling, acceptance, counts, walkers)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

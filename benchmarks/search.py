@@ -117,7 +117,7 @@ CASES = {
     "peptide-screen": (peptide, 600_000, ()),
     "dimer-final": (
         dimer,
-        250_000,
+        200_000,
         (
             "solvent Relativistic(0.5)",
             "dimer light, all speeds capped",
@@ -127,7 +127,7 @@ CASES = {
     ),
     "peptide-final": (
         peptide,
-        1_500_000,
+        1_000_000,
         ("H mass x 4", "heavy mass x 1/4", "heavy PowerLaw(3)", "principal modes PowerLaw(4)"),
     ),
 }

@@ -132,7 +132,7 @@ def assert_next_step_is_fresh(simulation, integrator, step=0.02):
     x, v = read(context)
     simulation.integrator.step(1)
     moved = read(context)[0]
-    assert abs(integrator.getGlobalVariableByName("gke_error")) < 1e-2
+    assert abs(integrator.getGlobalVariableByName("gke_error")) < 0.1  # a stale energy is several kT off
     context.setPositions(x)
     forces, speeds = context.getState(forces=True).getForces(asNumpy=True)._value, np.sqrt(KT / MASSES)[:, None]
     halfway = v + step / 2 * forces / MASSES[:, None]

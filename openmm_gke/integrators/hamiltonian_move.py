@@ -34,6 +34,8 @@ class HamiltonianMove:
         self._h = duration / substeps
         self._tested = tested
         self._outer_kick = self._scheme.outer_kick * self._h
+        # Positions before a drift. The momentum update draws into w0, and a tested move keeps noise in w2.
+        self._before = var.w0 if tested else var.w2
         # The simplest case never writes the momentum down, which saves two passes.
         is_plain = not (terms.constrained or terms.virtual_sites or terms.joint or terms.modes)
         self._is_fused = tested and substeps == 1 and is_plain
@@ -108,7 +110,7 @@ class HamiltonianMove:
         program, terms = self._program, self._inner
         rate = terms.rate(var.v)
         if terms.constrained:
-            program.set_per_dof(var.w0, var.x)
+            program.set_per_dof(self._before, var.x)
         program.set_per_dof(var.x, drift(var.x, rate, self._h))
         if terms.constrained or terms.virtual_sites:
             program.constrain_positions()
@@ -120,7 +122,7 @@ class HamiltonianMove:
     def _after_drift(self) -> Expr:
         """Return the velocity with the impulse of the constraints."""
         terms = self._inner
-        actual = (var.x - var.w0) / self._h - terms.mode_rate()
+        actual = (var.x - self._before) / self._h - terms.mode_rate()
         if self._tested:
             # The root of a negative code is NaN, which lasts until the test and fails it.
             sound = _within_reach() * step(MAX_DISPLACEMENT - abs(let(var.v * self._h)))
@@ -135,8 +137,8 @@ class HamiltonianMove:
             velocity = kick(var.v0, var.f0 + var.f, var.m, self._outer_kick)
         else:
             velocity = kick(self._after_drift(), var.f, var.m, self._outer_kick)
-        # With constraints the expression reads working variables, which the next move overwrites.
-        if self._terms.constrained or (self._tested and not self._is_fused):
+        # With modes the expression can read their amplitudes, which the next move overwrites.
+        if self._terms.modes or (self._tested and not self._is_fused):
             program.set_per_dof(var.v, velocity)
             velocity = var.v
         if not self._tested:
