@@ -42,8 +42,8 @@ if __name__ == "__main__":
     ax, steps = figure.subplots(), np.arange(0.05, 0.51, 0.05)
     # GHMC has one test for the whole System, so it runs one copy for longer.
     samplers = {
-        "LangevinMiddleIntegrator": (lambda s, dt: openmm.LangevinMiddleIntegrator(TEMPERATURE, 1, dt), 30, 5000),
-        "GHMCIntegrator": (lambda s, dt: gke.GHMCIntegrator(TEMPERATURE, 1, dt, s), 1, 60_000),
+        "LangevinMiddleIntegrator": (lambda s, dt: openmm.LangevinMiddleIntegrator(TEMPERATURE, 1, dt), 100, 10_000),
+        "GHMCIntegrator": (lambda s, dt: gke.GHMCIntegrator(TEMPERATURE, 1, dt, s), 1, 200_000),
     }
     for name, (make, copies, frames) in samplers.items():
         results = {
@@ -56,5 +56,5 @@ if __name__ == "__main__":
             ax.axvspan(points[-1, 0] + 0.025, steps[-1] + 0.025, color="0.92", label=f"{name} blows up")
     ax.axhline(0, color="k", linewidth=0.8)
     ax.set(xlabel="step size", ylabel="bias of the mean potential energy (%)", xlim=(0, steps[-1] + 0.025))
-    ax.legend()
+    ax.legend(loc="upper left", fontsize=8)
     figure.savefig(sys.argv[1])
