@@ -51,7 +51,7 @@ def test_the_main_job(cli):
     cli('run wca --kinetic "relativistic(c=2)" --steps 2000 --seed 3 --out out')
     summary = json.loads(Path("out/summary.json").read_text())
     energy = summary["results"]["potential_energy"]
-    assert abs(energy["mean"] - 64 * 0.3362) < TOLERANCE * energy["stderr"] < 4
+    assert abs(energy["mean"] - 64 * 0.3362) < TOLERANCE * energy["stderr"] < 8
     assert (summary["seed"], summary["settings"]["kinetic"]) == (3, "relativistic(c=2)")
     assert summary["versions"]["openmm"] == openmm.__version__
     assert len(frames("out")) == len(log("out")) == 200

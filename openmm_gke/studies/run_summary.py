@@ -31,6 +31,7 @@ from .run_folder import RunFolder
 from .setup import nanometers
 
 _DISCARDED = 0.1
+_LONG_BLOCKS = 5
 _COORDINATES_IN_MEMORY = 3_000_000
 
 
@@ -59,14 +60,26 @@ def _average(series: Array, interval: float) -> dict[str, Any]:
     values = values[np.isfinite(values)]
     if len(values) < 2:
         return {"mean": values.mean() if len(values) else math.nan, "stderr": math.nan, "converged": False}
-    return asdict(estimate(values, interval))
+    result = estimate(values, interval)
+    # A short run can hide a slow drift under fast noise. A few long blocks still show it.
+    blocks = [block.mean() for block in np.array_split(values, min(_LONG_BLOCKS, len(values)))]
+    factor = max(1, np.var(blocks, ddof=1) / len(blocks) / result.stderr**2) if result.stderr else 1
+    return asdict(result) | {
+        "stderr": result.stderr * math.sqrt(factor),
+        "asymptotic_variance": result.asymptotic_variance * factor,
+        "effective_samples": result.effective_samples / factor,
+    }
 
 
 def _log_averages(log: dict[str, Array], settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
     names = [
         name for name in files.LOG_COLUMNS[2:] if name not in ("volume", "frozen_fraction") or np.nansum(log[name])
     ]
-    return {name: _average(log[name], settings["interval"] * settings["step_size"]) for name in names}
+    results = {name: _average(log[name], settings["interval"] * settings["step_size"]) for name in names}
+    # Every average follows the slow exchange of energy with the bath, which the temperature shows best.
+    return {
+        name: r | {"converged": r["converged"] and results["temperature"]["converged"]} for name, r in results.items()
+    }
 
 
 def table_of(results: dict[str, dict[str, Any]]) -> list[tuple[str, ...]]:
