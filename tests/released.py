@@ -1,0 +1,115 @@
+"""What the release of format 1 stored, and the configurations that it stored it for.
+
+`data/format1.zip` was written by running this file against that release (commit faf37e4). Never write it again.
+"""
+
+import contextlib
+import io
+import json
+import pickle
+import sys
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openmm
+from helpers import ENERGY, GHMC, LANGEVIN, TEMPERATURE, oscillators, read, simulate, with_rigid_bodies
+from openmm import app
+
+import openmm_gke as gke
+from openmm_gke import analysis, kinetic, systems
+
+ARCHIVE = Path(__file__).parent / "data" / "format1.zip"
+STEPS = 23
+FREE = kinetic.ByAtoms([(range(6), ENERGY)])
+JOINT = kinetic.ByAtoms([(range(6), kinetic.Relativistic(2, per_particle=True))])
+MODES = kinetic.AlongModes(kinetic.center_of_mass_directions(6, [0, 1]), ENERGY)
+# The class, the energy, what the System has beyond oscillators, and further arguments.
+CONFIGURATIONS = {
+    "default": (GHMC, None, "", {}),
+    "mala-hf": (GHMC, ENERGY, "", {"splitting": "HF", "momentumUpdate": "mala"}),
+    "modes": (GHMC, MODES, "", {"substeps": 3}),
+    "constraints": (GHMC, FREE, "constraints", {"substeps": 4}),
+    "halves": (GHMC, JOINT, "constraints", {"splitting": "HFH", "substeps": 2}),
+    "sites": (GHMC, None, "constraints sites", {"substeps": 2}),
+    "unadjusted": (LANGEVIN, ENERGY, "", {}),
+    "unadjusted-sites": (LANGEVIN, FREE, "constraints sites", {"splitting": "FH"}),
+}
+
+
+def build(name):
+    """Return the System, its positions and a new integrator."""
+    kind, energy, parts, options = CONFIGURATIONS[name]
+    system = oscillators()
+    positions = with_rigid_bodies(system) if "constraints" in parts else np.zeros((6, 3))
+    if "sites" in parts:
+        system.setVirtualSite(system.addParticle(0), openmm.ThreeParticleAverageSite(8, 9, 10, 0.5, 0.25, 0.25))
+        positions = np.vstack([positions, [0, 0, 0]])
+    step = (0.6 if kind is GHMC else 0.2) * options.get("substeps", 1)
+    return system, positions, kind(TEMPERATURE, 1.0, step, system, energy, **options)
+
+
+def stored(name):
+    with zipfile.ZipFile(ARCHIVE) as archive:
+        return archive.read(name)
+
+
+def integrator_files(name):
+    system, positions, integrator = build(name)
+    simulation, state = simulate(system, integrator, positions=positions), io.StringIO()
+    integrator.setTemperature(330)
+    integrator.setFriction(2)
+    gke.draw_momenta(simulation.context, seed=1)
+    simulation.step(STEPS)
+    simulation.saveState(state)
+    x, v = read(simulation.context)
+    return {
+        "integrator.xml": openmm.XmlSerializer.serialize(integrator),
+        "integrator.pickle": pickle.dumps(integrator),
+        "statistics.pickle": pickle.dumps(integrator.getStatistics()),
+        "state.xml": state.getvalue(),
+        "context.chk": simulation.context.createCheckpoint(),
+        "expected.json": json.dumps({"x": x.tolist(), "v": v.tolist(), "openmm": openmm.__version__}),
+    }
+
+
+def other_files():
+    from openmm_gke.cli import main
+
+    walkers = gke.Walkers("(x^2 + y^2)/2", 120, 1, 1.2, kinetic.PerAxis(x=ENERGY))
+    well = systems.double_well_1d()
+    objects = [
+        FREE,
+        MODES,
+        kinetic.Custom("z^4/4"),
+        walkers.run([0, 0], 2, 2, seed=1),
+        walkers.hitting_times([0, 0], "x > 0.5", 2, 1000, seed=1),
+        analysis.estimate(np.sin(np.arange(99) ** 2)),
+        gke.studies.Candidate(ENERGY),
+        gke.tune(well, temperature=120, rejection=0.3, seed=1),
+        well,
+    ]
+    batch, _ = walkers._start([0, 0], 0, 2, (), 1)
+    files = {"objects.pickle": pickle.dumps(objects), "walkers.xml": openmm.XmlSerializer.serialize(batch._template)}
+    with tempfile.TemporaryDirectory() as folder:
+        model = systems.alanine_dipeptide(constraints=app.HBonds)
+        with (Path(folder) / "peptide.pdb").open("w") as file:
+            app.PDBFile.writeFile(model.topology, model.positions, file)
+        (Path(folder) / "peptide.xml").write_text(openmm.XmlSerializer.serialize(model.system))
+        with contextlib.chdir(folder):
+            main(["run", "peptide.pdb", "--system", "peptide.xml", "--steps=40", "--interval=10", "--out=run"])
+        files |= {f"run/{path.name}": path.read_bytes() for path in (Path(folder) / "run").glob("*.[!pl]*")}
+        files["run/topology.pdb"] = (Path(folder) / "run" / "topology.pdb").read_bytes()
+    return files
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with zipfile.ZipFile(sys.argv[1], "x", zipfile.ZIP_LZMA) as archive:
+        for name in CONFIGURATIONS:
+            for file, contents in integrator_files(name).items():
+                archive.writestr(f"{name}/{file}", contents)
+        for file, contents in other_files().items():
+            archive.writestr(file, contents)
