@@ -1,5 +1,7 @@
 import os
+import shlex
 
+import pytest
 from hypothesis import settings
 
 # Tests run in parallel already, so each process gets one thread. PoCL compiles each kernel only once.
@@ -39,3 +41,22 @@ def pytest_collection_modifyitems(config, items):
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    from openmm_gke.cli import main  # only after the environment is set
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        capfd.readouterr()
+        try:
+            code = main(shlex.split(line))
+        except SystemExit as exit:
+            code = exit.code
+        output = capfd.readouterr()
+        assert code == status, output.err
+        return output.err if status == 2 else output.out
+
+    return run

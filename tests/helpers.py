@@ -4,6 +4,7 @@ import functools
 import os
 from pathlib import Path
 
+import mdtraj
 import numpy as np
 import openmm
 import pytest
@@ -19,6 +20,8 @@ MASSES = np.array([1.0, 2.0, 4.0, 12.0, 16.0, 40.0])
 TOLERANCE = 5  # standard errors: one comparison in 80,000 exceeds it by chance
 
 VILLIN = str(Path(app.__file__).parent / "data" / "test.pdb")
+
+DATA = Path(__file__).parent / "data"
 
 GHMC, LANGEVIN = gke.GHMCIntegrator, gke.GeneralizedLangevinIntegrator
 ENERGY = kinetic.Relativistic(2)
@@ -168,3 +171,27 @@ def rigid_body_deviation(x, v):
     assert np.allclose(np.sum(axes * (v[:, [-4, -2]] - v[:, [-5, -3]]), axis=-1), 0, atol=1e-4)
     twice_kinetic = np.sum(np.array([14, 6, 16, 8, 8])[:, None] * v[:, -5:] ** 2, axis=(1, 2)) / KT
     return max(deviation(axes[..., 2], ALIGNMENT), deviation(twice_kinetic, 11))
+
+
+def water(side=1.9):
+    force_field, modeller = app.ForceField("tip3p.xml"), app.Modeller(app.Topology(), [])
+    modeller.addSolvent(force_field, boxSize=openmm.Vec3(side, side, side))
+    system = force_field.createSystem(modeller.topology, nonbondedMethod=app.PME, nonbondedCutoff=0.9)
+    return system, np.array(modeller.positions.value_in_unit(unit.nanometer))
+
+
+def constrained():
+    system = oscillators()
+    system.addConstraint(0, 1, 1.0)
+    return system
+
+
+COUNT = 600
+
+
+def frames(folder):
+    return mdtraj.load(f"{folder}/trajectory.dcd", top=f"{folder}/topology.pdb").xyz
+
+
+def log(folder):
+    return np.genfromtxt(f"{folder}/log.csv", delimiter=",", names=True)

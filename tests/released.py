@@ -15,13 +15,13 @@ from pathlib import Path
 
 import numpy as np
 import openmm
-from helpers import ENERGY, GHMC, LANGEVIN, TEMPERATURE, oscillators, read, simulate, with_rigid_bodies
+from helpers import DATA, ENERGY, GHMC, LANGEVIN, TEMPERATURE, oscillators, read, simulate, with_rigid_bodies
 from openmm import app
 
 import openmm_gke as gke
 from openmm_gke import analysis, kinetic, systems
 
-ARCHIVE = Path(__file__).parent / "data" / "format1.zip"
+ARCHIVE = DATA / "format1.zip"
 STEPS = 23
 FREE = kinetic.ByAtoms([(range(6), ENERGY)])
 JOINT = kinetic.ByAtoms([(range(6), kinetic.Relativistic(2, per_particle=True))])

@@ -1,9 +1,11 @@
 """The functions that formulas use beyond SymPy's own."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from .._arguments import Array
 
@@ -29,9 +31,30 @@ def let(value: sympy.Expr) -> sympy.Expr:
     """Return a symbol that stands for `value` and prints as an OpenMM sub-definition."""
     if value.is_Atom:
         return value
-    symbol = Definition(real=True)
+    # SymPy orders terms by name and then by age. One name for all keeps a program's text the same in every run.
+    symbol = Definition("t", real=True)
     symbol.value = value
     return symbol
+
+
+def remainder(count: sympy.Expr, divisor: int) -> sympy.Expr:
+    """Return a whole number modulo `divisor`, safely in spite of rounding."""
+    return count - divisor * floor((count + 0.5) / divisor)
+
+
+def indicator(condition: Boolean) -> sympy.Expr:
+    """Return 1 where `condition` holds, and else 0."""
+    if condition in (sympy.true, sympy.false):
+        return sympy.Integer(int(bool(condition)))
+    if isinstance(condition, sympy.And):
+        return sympy.Mul(*map(indicator, condition.args))
+    if isinstance(condition, sympy.Or):
+        return functools.reduce(maximum, map(indicator, condition.args))
+    if isinstance(condition, sympy.Eq):
+        return delta(condition.lhs - condition.rhs)
+    if isinstance(condition, sympy.GreaterThan | sympy.LessThan):
+        return step(condition.gts - condition.lts)
+    return 1 - indicator(~condition)
 
 
 class StableFunction(sympy.Function):

@@ -80,3 +80,15 @@ def count_crossings(series: ArrayLike, low: float, high: float) -> int:
         raise ValueError(f"low must not be above high, got {low} and {high}")
     values = np.asarray(series, dtype=float)
     return int(np.count_nonzero(np.diff(values[(values <= low) | (values >= high)] >= high)))
+
+
+def measured(name: str, observable: Observable, trajectory: mdtraj.Trajectory) -> Array:
+    try:
+        values = np.asarray(observable(trajectory), dtype=float)
+    except (IndexError, ValueError) as error:
+        raise ValueError(f"the observable {name!r} fails on this system: {error}") from error
+    if values.size != len(trajectory) or not np.isfinite(values).all():
+        raise ValueError(
+            f"the observable {name!r} must give one finite number for each frame, got shape {values.shape}"
+        )
+    return values.ravel()

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._arguments import Amount, Array, integer, thermal_energy
 from ..integrators.momenta import reduced_momenta
-from ..integrators.particles import Particles, assign_energy
 from ..kinetic import KineticEnergy
 from ..kinetic.base import checked_energy
+from ..programs.particles import Particles, assign_energy
 from .efficiency import estimate
 
 if TYPE_CHECKING:

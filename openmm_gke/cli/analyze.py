@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..studies.results import aligned
-from ..studies.run_folder import ANALYSIS, ANALYSIS_FIGURE, RunFolder
-from ..studies.run_summary import analyze, starting_structure, table_of, to_json
+from .._tables import aligned
+from ..runs.folder import ANALYSIS, ANALYSIS_FIGURE, RunFolder
+from ..runs.summary import analyze, starting_structure, table_of, to_json
 from . import calls
 
 OBSERVABLE_HELP = 'such as "dihedral(0,1,2,3)", "distance(0,1)", "rmsd" or "well(coordinate(0), 0)"; may be repeated'

@@ -3,7 +3,7 @@
 import argparse
 
 from .._platforms import choose_platform
-from ..studies.self_check import check_exactness
+from ..runs.device_check import check_exactness
 from . import options as shared
 
 _LARGE_SYSTEM = 10**6  # so that the default is the platform a real run would use

@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 from ..kinetic import Quadratic
+from ..runs.catalogue import default_observables
+from ..runs.setup import nanometers
+from ..runs.summary import to_json
 from ..studies import compare
-from ..studies.catalogue import default_observables
-from ..studies.run_summary import to_json
-from ..studies.setup import nanometers
 from . import calls
 from . import options as shared
 from .analyze import OBSERVABLE_HELP

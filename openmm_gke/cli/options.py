@@ -11,8 +11,8 @@ from typing import Any
 from openmm import unit
 
 from .._platforms import PLATFORMS, PRECISIONS
+from ..runs.catalogue import BUILTINS, with_barostat
 from ..studies.batches import available_cores, local_processes
-from ..studies.catalogue import BUILTINS, with_barostat
 from ..systems import Model, reduced_temperature
 from ..systems.files import CONSTRAINTS, load_with_force_field, load_with_system, minimized
 

@@ -11,13 +11,13 @@ import numpy as np
 import openmm
 
 from .._platforms import HOST_PRECISION, choose_platform
+from .._tables import aligned
 from ..integrators import GeneralizedLangevinIntegrator, GHMCIntegrator
-from ..integrators.composition import SPLITTINGS
-from ..studies.catalogue import default_inner_step
-from ..studies.results import aligned
-from ..studies.run_folder import RunFolder
-from ..studies.run_summary import summarize, table_of
-from ..studies.setup import Setup, new_seed
+from ..programs.plan import SPLITTINGS
+from ..runs.catalogue import default_inner_step
+from ..runs.folder import RunFolder
+from ..runs.setup import Setup, new_seed
+from ..runs.summary import summarize, table_of
 from ..studies.tuning import warmed_up
 from . import calls
 from . import options as shared

@@ -3,8 +3,8 @@
 import argparse
 from dataclasses import asdict
 
+from ..runs.summary import to_json
 from ..studies import tune
-from ..studies.run_summary import to_json
 from . import calls
 from . import options as shared
 

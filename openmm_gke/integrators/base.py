@@ -13,16 +13,19 @@ from .._arguments import BOLTZMANN, Amount, Array, integer, non_negative, one_of
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
 from ..kinetic.layout import Layout
-from . import variables as var
-from .binding import Binding, check_forces, find_context
-from .composition import FAILURES_BEFORE_PROJECTION, SPLITTINGS, StepWriter, runs_in_halves
-from .description import Description, check_format
-from .foreign_states import accept_foreign_states
+from ..programs import variables as var
+from ..programs.geometry import FAILURES_BEFORE_PROJECTION
+from ..programs.momentum import check_method
+from ..programs.outline import outline
+from ..programs.particles import Particles, assign_energy
+from ..programs.plan import BETWEEN_CALLS, SPLITTINGS
+from ..programs.rules.steps import listing, read_steps
+from ..programs.step import StepWriter
+from .binding import Binding, check_forces
+from .description import REVISION, Description, check_format
 from .momenta import true_temperature
-from .momentum_move import check_method
-from .particles import Particles, assign_energy
-from .program import listing
 from .statistics import AcceptanceWatch, Statistics, read_statistics
+from .workarounds import accept_foreign_states, find_context
 
 # An error in a constraint is an error in reversibility, so this is tighter than OpenMM's default.
 _CONSTRAINT_TOLERANCE = 1e-6
@@ -62,9 +65,17 @@ class KineticIntegrator(openmm.CustomIntegrator):
         check_integrable(layout, kT)
         check_method("momentumUpdate", momentumUpdate, layout)
         description = Description(
-            self._TESTED, energy, splitting, momentumUpdate, substeps, len(particles.masses), particles.digests()
+            self._TESTED,
+            energy,
+            splitting,
+            momentumUpdate,
+            substeps,
+            len(particles.masses),
+            particles.digests(),
+            REVISION,
+            self._TESTED and particles.are_strongly_coupled,
         )
-        StepWriter(self, description, particles, layout).write()
+        StepWriter(description.plan, particles, layout, momentumUpdate, description.fingerprint).write(self)
         description.attach_to(self)
         self.setConstraintTolerance(_CONSTRAINT_TOLERANCE)
         self._given_system = system
@@ -172,10 +183,13 @@ class KineticIntegrator(openmm.CustomIntegrator):
 
     def getProgram(self) -> str:
         """Get the program that OpenMM runs, one step on each line."""
-        return listing(self)
+        return listing(read_steps(self)).rstrip()
 
     def __str__(self) -> str:
-        return f"{self!r}\n{self.getProgram()}"
+        description, step_size = self._description, self.getStepSize().value_in_unit(unit.picosecond)
+        lines = outline(description.plan, step_size, description.momentum_update, self._shapes)
+        heading = f"One step of {type(self).__name__}, {step_size:g} ps at {self._get(var.kT) / BOLTZMANN:g} K:"
+        return "\n".join([heading, *lines, "", repr(self), "", "The program that OpenMM runs:", self.getProgram()])
 
     def __repr__(self) -> str:
         description = self._description
@@ -232,12 +246,13 @@ class KineticIntegrator(openmm.CustomIntegrator):
         steps = integer("steps", steps, minimum=0)
         context, binding = self._bound()
         self._recover_from_loading(binding)
-        binding.discard_forces_of_another_box(context)
-        description, sites = self._description, len(binding.particles.virtual_sites) > 0
-        calls = 2 if runs_in_halves(description, binding.particles) else 1
-        if sites:
+        watches_box = binding.is_periodic and not (self._TESTED and self._description.revision == REVISION)
+        if watches_box:
+            binding.box.discard_forces_of_another_box(context)
+        plan = self._description.plan
+        calls = plan.calls_per_step(binding.on_host)
+        if plan.virtual_sites:
             context.computeVirtualSites()
-            calls *= description.substeps + 1 if binding.on_host else 1
         step_size = self.getStepSize().value_in_unit(unit.picosecond)
         self._set(var.on_host, binding.on_host)
         try:
@@ -248,11 +263,10 @@ class KineticIntegrator(openmm.CustomIntegrator):
                 self._advance(context, chunk, calls, step_size)
                 self._watch.after_steps(self, chunk)
                 steps -= chunk
-            if binding.trust != var.NOTHING_TO_UPDATE:
-                binding.note_box(context)
+            if watches_box and binding.trust != var.Trust.NOTHING_TO_UPDATE:
+                binding.box.note(context)
         finally:
-            # Anything may change the energy before the next call, and that call may bypass Python.
-            for variable, value in ((var.driver, var.UNDRIVEN), (var.stale, 1), (var.stage, 0), (var.half, 0)):
+            for variable, value in BETWEEN_CALLS.items():
                 self._set(variable, value)
 
     def _advance(self, context: openmm.Context, steps: int, calls: int, step_size: float) -> None:

@@ -1,14 +1,14 @@
 """The Context that an integrator runs in: finding it, and checking that its System suits the program."""
 
-import gc
 import weakref
 
 import openmm
 
 from ..kinetic.layout import Layout
-from . import variables as var
+from ..programs.particles import Particles, assign_energy
+from ..programs.variables import Trust
 from .description import Description
-from .particles import Particles, assign_energy
+from .workarounds import BoxWatch, is_same_object
 
 _HOST_PLATFORMS = ("CPU", "Reference")
 
@@ -27,23 +27,15 @@ def check_forces(system: openmm.System) -> None:
             )
 
 
-def _trust(system: openmm.System) -> int:
+def _trust(system: openmm.System) -> Trust:
     """Return what the program may assume about the Forces during one call of step()."""
     forces = system.getForces()
     # A plugin's Force may move atoms or change its own energy at any step.
     if any(type(force) is openmm.Force or not type(force).__module__.startswith("openmm.") for force in forces):
-        return var.DRIVEN
+        return Trust.DRIVEN
     if any("Barostat" in type(force).__name__ for force in forces):
-        return var.FORCES_CONSTANT
-    return var.NOTHING_TO_UPDATE
-
-
-def find_context(integrator: openmm.Integrator) -> openmm.Context | None:
-    """OpenMM gives an integrator no way to its Context, but the Context refers to the integrator."""
-    for holder in gc.get_objects():
-        if issubclass(type(holder), openmm.Context) and vars(holder).get("_integrator") is integrator:
-            return holder
-    return None
+        return Trust.FORCES_CONSTANT
+    return Trust.NOTHING_TO_UPDATE
 
 
 class Binding:
@@ -53,10 +45,10 @@ class Binding:
         self.context = weakref.ref(context)
         self.on_host = context.getPlatform().getName() in _HOST_PLATFORMS
         self._description = description
-        self._system = vars(context).get("_system") or context.getSystem()
-        self._is_given_system = self._system is given
+        self._system = context.getSystem()
+        self._is_given_system = given is not None and is_same_object(self._system, given)
         self._outline: tuple[object, ...] = ()
-        self._box: object = None
+        self.box = BoxWatch()
         self.refresh()
 
     def refresh(self) -> None:
@@ -80,19 +72,8 @@ class Binding:
             )
         self.layout = self._layout()
         self.trust = _trust(system)
-        self._is_periodic = system.usesPeriodicBoundaryConditions()
+        self.is_periodic = system.usesPeriodicBoundaryConditions()
         self._outline = outline
-
-    def discard_forces_of_another_box(self, context: openmm.Context) -> None:
-        """OpenMM keeps its forces and energy through setPeriodicBoxVectors, but not through setVelocities."""
-        known = self._box
-        self.note_box(context)
-        if self._box != known:
-            context.setVelocities(context.getState(velocities=True).getVelocities(asNumpy=True))
-
-    def note_box(self, context: openmm.Context) -> None:
-        if self._is_periodic:
-            self._box = context.getState().getPeriodicBoxVectors()._value
 
     def _layout(self) -> Layout:
         return assign_energy(self._description.kinetic_energy, self.particles)

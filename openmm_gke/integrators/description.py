@@ -10,10 +10,13 @@ import openmm
 
 from ..kinetic import KineticEnergy
 from ..kinetic.storage import from_data, to_data
-from .variables import FORMAT_VERSION
+from ..programs.particles import NONE
+from ..programs.plan import Plan
+from ..programs.variables import FORMAT_VERSION
 
 # A tabulated function is the only free-form data that OpenMM serializes with an integrator.
 _TABLE = "gke_description"
+REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,14 @@ class Description:
     n_particles: int
     system: dict[str, str]
     """Digests of the parts of the System that the program depends on."""
+    revision: int = 1
+    """Of the program's text. A stored integrator keeps the program that it was built with."""
+    verifies_constraints: bool = False
+
+    @cached_property
+    def plan(self) -> Plan:
+        has = {part: self.system[part] != NONE for part in ("constraints", "virtual sites")}
+        return Plan(self.tested, self.splitting, self.substeps, has["constraints"], has["virtual sites"])
 
     @cached_property
     def fingerprint(self) -> int:

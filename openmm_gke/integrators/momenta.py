@@ -6,10 +6,10 @@ from openmm import unit
 
 from .._arguments import BOLTZMANN, Array, integer
 from ..kinetic.layout import Layout
-from . import variables as var
+from ..programs import variables as var
+from ..programs.particles import Particles
 from .binding import Binding
 from .description import Description
-from .particles import Particles
 
 
 def reduced_momenta(velocities: Array, masses: Array, layout: Layout, kT: float) -> Array:
@@ -48,4 +48,4 @@ def draw_momenta(context: openmm.Context, seed: int | None = None) -> None:
     joint = np.array([shape.dimension > 1 for shape in layout.shapes])[layout.codes]
     separable = np.where(joint, 0, z**2 / 2 if layout.modes else layout.value(z))
     excess = np.sum(scales * (layout.value(z) - separable), where=True if layout.modes else moving)
-    integrator.setPerDofVariableByName(var.w1.name, np.full_like(z, excess / moving.sum()))
+    integrator.setPerDofVariableByName(var.excess.name, np.full_like(z, excess / moving.sum()))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import openmm
 
-from . import variables as var
+from ..programs import variables as var
 
 
 @dataclass(frozen=True)

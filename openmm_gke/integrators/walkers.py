@@ -19,9 +19,9 @@ from .._formulas.parser import parse_formula
 from .._platforms import choose_platform
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
-from .composition import SPLITTINGS
-from .momentum_move import check_method
-from .walker_program import ACCEPTED, CLOCK, COORDINATES, WalkerProgram
+from ..programs.momentum import check_method
+from ..programs.plan import SPLITTINGS
+from ..programs.walkers import ACCEPTED, CLOCK, COORDINATES, WalkerProgram
 
 _COST_OF_REPACKING = 400_000  # walker-steps; a smaller Context pays once this many have been wasted
 _WALKER_STEPS_PER_LOOK = 200_000

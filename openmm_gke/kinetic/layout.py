@@ -50,6 +50,10 @@ class Layout:
         """Every shape that is not quadratic."""
         return self.shapes[1:] + ([self.modes.shape] if self.modes else [])
 
+    @property
+    def n_modes(self) -> int:
+        return len(self.modes.directions) if self.modes else 0
+
     def _parts(self) -> Iterator[tuple[Shape, Array]]:
         for code, shape in enumerate(self.shapes):
             yield shape, self.codes == code

@@ -16,6 +16,8 @@ from .._files import write_atomically
 
 # Raise this when a batch would give a different result for the same settings.
 _BATCH_FORMAT = 1
+# The same for GPUs alone. Without it, walkers with a PerAxis energy had wrong random numbers there.
+_DEVICE_REVISION = 2
 # OpenMM has one random generator for the whole process, so threads must take turns.
 ONE_SIMULATION_AT_A_TIME = threading.Lock()
 
@@ -34,6 +36,8 @@ class Batch:
     @property
     def key(self) -> str:
         identity = [_BATCH_FORMAT, self.function.__name__, self.settings, self.seed, self.index]
+        if str(self.settings.get("platform")).lower() in ("opencl", "cuda", "hip"):
+            identity.append(_DEVICE_REVISION)
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24]
 
 

@@ -13,15 +13,16 @@ import numpy as np
 from openmm import unit
 
 from .._arguments import Amount, integer, non_negative, positive
+from .._tables import with_error
 from ..analysis import Estimate, estimate
 from ..analysis.observables import Observable
-from ..integrators.particles import Particles, assign_energy
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import checked_energy
+from ..programs.particles import Particles, assign_energy
+from ..runs.setup import Setup, Source, new_seed
 from .batches import ONE_SIMULATION_AT_A_TIME, local_processes
 from .replicas import Candidate, Replica, Sampler, prepare, run_replica, try_observables
-from .results import Row, StudyResult, with_error
-from .setup import Setup, Source, new_seed
+from .results import Row, StudyResult
 from .tuning import random_state_kept
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ import openmm
 
 from .._arguments import Amount, Array
 from ..analysis import estimate
-from ..analysis.observables import Observable
+from ..analysis.observables import Observable, measured
 from ..kinetic import KineticEnergy, Quadratic
-from .setup import Setup, approach, nanometers
+from ..runs.setup import Setup, approach, nanometers
 from .tuning import fastest_settings, warmed_up
 
 _MOST_FRAMES = 10_000
@@ -146,18 +146,6 @@ class _Recorder:
         if self._positions:
             self._flush()
         return {name: np.concatenate(chunks) for name, chunks in self._values.items()}
-
-
-def measured(name: str, observable: Observable, trajectory: Any) -> Array:
-    try:
-        values = np.asarray(observable(trajectory), dtype=float)
-    except (IndexError, ValueError) as error:
-        raise ValueError(f"the observable {name!r} fails on this system: {error}") from error
-    if values.size != len(trajectory) or not np.isfinite(values).all():
-        raise ValueError(
-            f"the observable {name!r} must give one finite number for each frame, got shape {values.shape}"
-        )
-    return values.ravel()
 
 
 def try_observables(setup: Setup, observables: dict[str, Observable]) -> None:

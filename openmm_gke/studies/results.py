@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +14,7 @@ import numpy as np
 
 from .._arguments import Array
 from .._files import write_atomically
+from .._tables import aligned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,26 +56,6 @@ class StudyResult:
 
     def __str__(self) -> str:
         return "\n".join([self.title, aligned(self.table), *self.notes])
-
-
-def aligned(table: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
-
-
-def with_error(value: float, error: float) -> str:
-    """Print a value to the second digit of its error.
-
-    >>> with_error(283.14, 7.52), with_error(1.6512e-4, 3.1e-6)
-    ('283.1 ± 7.5', '(1.651 ± 0.031)e-4')
-    """
-    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
-        return f"{value:.4g}"
-    size = math.floor(math.log10(max(abs(value), error)))
-    if size < -2 or size > 5:
-        return f"({with_error(value / 10.0**size, error / 10.0**size)})e{size}"
-    digits = max(1 - math.floor(math.log10(error)), 0)
-    return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
 def columns(rows: list[Row], *names: str, **match: Any) -> list[Array]:

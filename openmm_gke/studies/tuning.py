@@ -13,11 +13,11 @@ import openmm
 from openmm import unit
 
 from .._arguments import Amount, finite, integer, positive
-from ..integrators.particles import Particles, assign_energy
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import checked_energy
 from ..kinetic.storage import CLASSES
-from .setup import STEP_RANGE, Setup, Source, approach, error_size, rejection_over
+from ..programs.particles import Particles, assign_energy
+from ..runs.setup import STEP_RANGE, Setup, Source, approach, error_size, rejection_over
 
 _FIRST_GUESS = 0.001  # ps
 _SUBSTEPS = (1, 4, 16, 64, 192)

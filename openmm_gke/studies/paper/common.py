@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arguments import Array
+from ..._tables import with_error
 from ...kinetic import AdaptivelyRestrained, KineticEnergy, OriginalRestrained, Quadratic
-from ..results import with_error
 
 HEADINGS = ("quantity", "paper", "measured")
 SECONDS_PER_WALKER_STEP = 7e-7

@@ -12,14 +12,15 @@ import numpy as np
 from ..._arguments import positive
 from ..._formulas.functions import lower, numpy_function
 from ..._formulas.parser import parse_formula
+from ..._tables import with_error
 from ...analysis import count_crossings
 from ...integrators import Walkers
-from ...integrators.walker_program import COORDINATES
 from ...kinetic import Custom, KineticEnergy
+from ...programs.walkers import COORDINATES
 from ...systems import paper_kinetic_energy, reduced_temperature
 from ...systems.wells import potential_2d
 from ..batches import Batch, Runner, run_batches, split
-from ..results import Row, StudyResult, columns, with_error
+from ..results import Row, StudyResult, columns
 from .common import HEADINGS, SECONDS_PER_WALKER_STEP, fit_logarithm, pooled, sums
 
 if TYPE_CHECKING:

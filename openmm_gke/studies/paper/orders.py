@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._arguments import Array
+from ..._tables import with_error
 from ...integrators import Walkers
 from ...kinetic import DoubleWell, KineticEnergy, Quadratic
 from ...systems import reduced_temperature
 from ...systems.wells import POTENTIAL_1D
 from ..batches import Runner, run_batches, split
-from ..results import StudyResult, columns, with_error
+from ..results import StudyResult, columns
 from .common import HEADINGS, fit_logarithm, pooled, sums
 
 if TYPE_CHECKING:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._arguments import integer
+from ..._tables import with_error
 from ...kinetic import AdaptivelyRestrained, KineticEnergy, Quadratic
+from ...runs.setup import Setup
 from ...systems import reduced_temperature, wca_fluid
 from ..batches import Batch, Runner, run_batches
-from ..results import StudyResult, columns, with_error
-from ..setup import Setup
+from ..results import StudyResult, columns
 from ..tuning import step_for_rejection, warmed_up
 from .common import HEADINGS, RESTRAINED_ENERGIES, SECONDS_PER_WCA_STEP, fit_logarithm, pooled, ratio, sums
 

@@ -1,0 +1,47 @@
+"""One step in words."""
+
+from ..kinetic.layout import Layout
+from .plan import Plan
+from .trajectory import VERLET, trajectory_of
+
+
+def outline(plan: Plan, step_size: float, method: str, layout: Layout) -> list[str]:
+    """`step_size` is in ps."""
+    lines, (f_time, h_time) = [], (step_size / plan.splitting.count(part) for part in "FH")
+    for index, part in enumerate(plan.splitting):
+        if part == "F":
+            lines.append(f"F: update the momenta over {f_time:g} ps, {_update(method, layout)}")
+        elif index > plan.splitting.index("H"):
+            lines.append("H: as above")
+        else:
+            lines.append(f"H: follow the Hamiltonian flow for {h_time:g} ps{', varied by up to 5%' * plan.is_jittered}")
+            lines += [f"    {line}" for line in _trajectory(plan, h_time / plan.substeps) + _test(plan)]
+    return lines
+
+
+def _update(method: str, layout: Layout) -> str:
+    if method in ("auto", "ou") and not layout.special_shapes:
+        return "by the exact Ornstein-Uhlenbeck formula"
+    proposals = f"by {'MALA' if method == 'mala' else 'HMC-like'} proposals, each with its own Metropolis test"
+    return proposals + " (exactly where U is quadratic)" * (method == "auto")
+
+
+def _trajectory(plan: Plan, h: float) -> list[str]:
+    trajectory = trajectory_of(plan.substeps)
+    table = ", ".join(f"{type(entry).__name__.lower()} {entry.weight:g} h" for entry in trajectory.table)
+    name = "Verlet" if trajectory.table == VERLET else "two-stage"
+    lines = [
+        f"{trajectory.repeats} x {name} ({table}), with h = {h:g} ps",
+        "a kick is p -= t dV/dq, a drift q += t dU/dp",
+    ]
+    lines += ["positions and momenta are projected onto the constraints (RATTLE)"] * plan.constrained
+    return lines + ["virtual sites follow each drift"] * plan.virtual_sites
+
+
+def _test(plan: Plan) -> list[str]:
+    if not plan.tested:
+        return ["always accept"]
+    return [
+        "accept with probability min(1, exp(-(change of V + U)/kT))",
+        "if rejected, restore the positions and reverse the momenta",
+    ]

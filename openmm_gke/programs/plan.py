@@ -1,0 +1,52 @@
+"""How Python drives a program. The writer of the program and the integrator's step() both read this."""
+
+from dataclasses import dataclass
+
+from sympy import Symbol
+
+from . import variables as var
+from .variables import Trust
+
+SPLITTINGS = ("FHF", "HFH", "FH", "HF")
+
+BETWEEN_CALLS: dict[Symbol, int] = {var.driver: Trust.UNDRIVEN, var.stale: 1, var.stage: 0, var.half: 0}
+"""What step() leaves behind. Anything may change the energy before the next call, and that call may bypass Python."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    tested: bool
+    splitting: str
+    substeps: int
+    constrained: bool
+    virtual_sites: bool
+
+    @property
+    def in_halves(self) -> bool:
+        """A program has room for one loop or projection of positions, so HFH with those takes two calls: HF and H."""
+        return self.splitting == "HFH" and (self.substeps > 1 or self.constrained or self.virtual_sites)
+
+    @property
+    def parts(self) -> str:
+        """The moves of one call."""
+        return "HF" if self.in_halves else self.splitting
+
+    @property
+    def is_jittered(self) -> bool:
+        """A trajectory that always lasts a whole number of half periods never changes that vibration's amplitude."""
+        return self.tested and self.substeps > 1
+
+    @property
+    def restores_in_branch(self) -> bool:
+        """With virtual sites the test is listed inside a loop, where one more branch delays the first step tenfold."""
+        return not self.virtual_sites
+
+    @property
+    def fresh_starts(self) -> list[dict[Symbol, int]]:
+        """The calls before which anything may have changed the forces."""
+        return [{var.driver: int(Trust.UNDRIVEN)}] + [{var.stale: 1}] * self.tested
+
+    def calls_per_step(self, on_host: bool) -> int:
+        """The host moves virtual sites only when a call ends, so there the program pauses after each drift."""
+        calls_per_trajectory = self.substeps + 1 if self.virtual_sites and on_host else 1
+        return calls_per_trajectory * (2 if self.in_halves else 1)

@@ -1,0 +1,1 @@
+"""OpenMM's side of a program: steps are recorded as data, completed, checked, and only then emitted."""

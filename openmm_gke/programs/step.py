@@ -1,0 +1,52 @@
+"""One step of the paper's scheme (section 3.3), from top to bottom.
+
+F is the fluctuation-dissipation of section 3.2, and H the Hamiltonian part of section 3.1. The formulas are in
+`equations.py`. The verbs of `Phase` hide constraints and virtual sites, and `rules/` hides OpenMM.
+"""
+
+import openmm
+from sympy import Expr
+
+from ..kinetic.layout import Layout
+from .geometry import geometry_for
+from .metropolis import MetropolisTest, NoTest
+from .momentum import MomentumUpdate
+from .particles import Particles
+from .phase import Phase
+from .plan import Plan
+from .terms import Terms
+from .trajectory import Trajectory, trajectory_of
+from .upkeep import Upkeep, new_program
+
+
+class StepWriter:
+    def __init__(self, plan: Plan, particles: Particles, layout: Layout, method: str, fingerprint: int) -> None:
+        self._plan = plan
+        self._program = program = new_program(plan, layout)
+        terms = Terms(program, layout, particles)
+        geometry = geometry_for(program, plan, terms, particles)
+        self._phase = phase = Phase(program, plan, terms, geometry)
+        self._test = MetropolisTest(program, plan, terms, geometry, phase) if plan.tested else NoTest(program)
+        self._momenta = MomentumUpdate(program, terms, phase, method, max_pieces=plan.substeps)
+        self._upkeep = Upkeep(program, plan, terms, geometry, self._momenta, particles, fingerprint)
+
+    def write(self, integrator: openmm.CustomIntegrator) -> None:
+        with self._upkeep.one_step() as time_of:
+            for index, part in enumerate(self._plan.parts):
+                if part == "F":
+                    self._momenta.refresh(time_of["F"], is_observed=index == self._plan.parts.index("F"))
+                else:
+                    with self._test.around_trajectory():
+                        self._follow(trajectory_of(self._plan.substeps), time_of["H"])
+            self._phase.settle()
+        self._program.emit(integrator)
+
+    def _follow(self, trajectory: Trajectory, duration: Expr) -> None:
+        """The Verlet scheme, or a longer palindrome of its kicks and drifts."""
+        program, phase, h = self._program, self._phase, duration / trajectory.length
+        phase.kick(trajectory.outer_kick * h)
+        with phase.drifting(trajectory.length):
+            phase.drift(program.in_this_turn(trajectory.drifts) * h)
+            for weight in program.between_turns(trajectory.inner_kicks):
+                phase.kick_between_drifts(weight * h)
+        phase.kick(trajectory.outer_kick * h)

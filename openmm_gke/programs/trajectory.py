@@ -1,0 +1,57 @@
+"""A trajectory is a palindromic table of kicks and drifts. That makes it reversible, and it keeps volume."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Kick:
+    weight: float
+
+
+@dataclass(frozen=True)
+class Drift:
+    weight: float
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """`table`, `repeats` times over. The weights are in units of the mean drift."""
+
+    table: tuple[Kick | Drift, ...]
+    repeats: int = 1
+
+    def __post_init__(self) -> None:
+        alternates = [type(entry) for entry in self.table] == [Kick, Drift] * len(self.drifts) + [Kick]
+        if self.table != self.table[::-1] or not alternates:
+            raise ValueError("a trajectory must be a palindrome of kicks with one drift between each two")
+        for entries in (self.table[::2], self.table[1::2]):
+            if not math.isclose(sum(entry.weight for entry in entries), len(self.drifts)):
+                raise ValueError("the kicks and the drifts of a trajectory must each add up to its length")
+
+    @property
+    def length(self) -> int:
+        """The number of drifts, and of force evaluations."""
+        return self.repeats * len(self.drifts)
+
+    @property
+    def drifts(self) -> list[float]:
+        return [entry.weight for entry in self.table[1::2]]
+
+    @property
+    def outer_kick(self) -> float:
+        return self.table[0].weight
+
+    @property
+    def inner_kicks(self) -> list[float]:
+        """The kicks between drifts, as a cycle. Where two repeats meet, their outer kicks are one."""
+        return [entry.weight for entry in self.table[2:-1:2]] + [2 * self.outer_kick] * (self.repeats > 1)
+
+
+VERLET = (Kick(1 / 2), Drift(1), Kick(1 / 2))
+_B = 0.1932  # the two-stage scheme with the least error constant (Blanes, Casas and Sanz-Serna, 2014)
+TWO_STAGE = (Kick(2 * _B), Drift(1), Kick(2 - 4 * _B), Drift(1), Kick(2 * _B))
+
+
+def trajectory_of(substeps: int) -> Trajectory:
+    return Trajectory(VERLET, substeps) if substeps % 2 else Trajectory(TWO_STAGE, substeps // 2)

@@ -1,0 +1,1 @@
+"""Run folders, their summaries, and the check of a device."""

@@ -1,0 +1,81 @@
+"""Tempering and replica exchange are right at each temperature."""
+
+import io
+import random
+
+import numpy as np
+import pytest
+from helpers import (
+    COUNT,
+    GHMC,
+    TEMPERATURE,
+    TOLERANCE,
+    Z_SQUARED,
+    both_integrators,
+    deviation,
+    every_platform,
+    interval_for,
+    make,
+    oscillators,
+    read,
+    reduced,
+    simulate,
+)
+from openmm import app, unit
+
+from openmm_gke import kinetic
+
+
+@every_platform
+@both_integrators
+def test_simulated_tempering_is_right_at_each_temperature(kind, platform):
+    system, temperatures = oscillators(anharmonicity=0), [TEMPERATURE, 1.5 * TEMPERATURE]
+    simulation = simulate(system, make(kind, system), platform)
+    random.seed(1)
+    weights = [0, -18 * np.log(1.5) / 2]
+    tempering = app.SimulatedTempering(
+        simulation,
+        temperatures * unit.kelvin,
+        weights=weights,
+        tempChangeInterval=interval_for(kind),
+        reportFile=io.StringIO(),
+    )
+    frames = {0: [], 1: []}
+    for _ in range(2 * COUNT):
+        tempering.step(interval_for(kind))
+        frames[tempering.currentTemperature].append(read(simulation.context))
+    assert_right_at_each_temperature(frames)
+
+
+def assert_right_at_each_temperature(frames):
+    for index, factor in enumerate((1, 1.5)):
+        x, v = np.moveaxis(frames[index], 1, 0)
+        assert max(deviation(reduced(x) ** 2, factor), deviation(reduced(v) ** 2, factor * Z_SQUARED)) < TOLERANCE
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@every_platform
+@both_integrators
+def test_replica_exchange_is_right_at_each_temperature(kind, platform):
+    system = oscillators(anharmonicity=0)
+    simulation = simulate(system, make(kind, system), platform)
+    random.seed(1)
+    states = [{"temperature": factor * TEMPERATURE * unit.kelvin} for factor in (1, 1.5)]
+    sampler, frames = app.ReplicaExchangeSampler(states, simulation, interval_for(kind)), {0: [], 1: []}
+    sampler.simulate(20)
+    orders = set()
+    for _ in range(COUNT // 2):
+        for replica, index in enumerate(sampler.replicaStateIndex):
+            sampler.simulateReplica(replica)
+            frames[index].append(read(simulation.context))
+        sampler.simulate(1)
+        orders.add(tuple(sampler.replicaStateIndex))
+    assert len(orders) == 2
+    assert_right_at_each_temperature(frames)
+
+
+def test_tempering_with_a_fixed_energy_scale_is_warned_about():
+    integrator = make(GHMC, oscillators(), kinetic.PowerLaw(4, energy_scale=1))
+    with pytest.warns(UserWarning, match="exact only without energy_scale"):
+        for temperature in (310, 320, 310):
+            integrator.setTemperature(temperature)

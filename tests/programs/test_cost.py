@@ -1,0 +1,55 @@
+"""What a step costs, in counts that hold on every device."""
+
+import numpy as np
+import openmm
+import pytest
+from helpers import (
+    ENERGY,
+    GHMC,
+    LANGEVIN,
+    TEMPERATURE,
+    both_integrators,
+    oscillators,
+    simulate,
+    with_rigid_bodies,
+)
+
+
+def count_evaluations(kind, steps, **options):
+    calls = []
+
+    def harmonic(state):
+        calls.append(1)
+        x = state.getPositions(asNumpy=True)._value
+        return float(np.sum(x**2) / 2), -x
+
+    system = openmm.System()
+    for _ in range(6):
+        system.addParticle(1)
+    system.addForce(openmm.PythonForce(harmonic))
+    simulation = simulate(system, kind(TEMPERATURE, 1, 1.1 * options.get("substeps", 1), system, ENERGY, **options))
+    simulation.integrator.step(steps)
+    statistics = simulation.integrator.getStatistics()
+    assert kind is LANGEVIN or 0 < statistics.hamiltonian_accepted < steps
+    return len(calls)
+
+
+@both_integrators
+@pytest.mark.parametrize("substeps", [1, 4])
+def test_one_force_evaluation_per_substep_accepted_or_not(kind, substeps):
+    assert count_evaluations(kind, 300, substeps=substeps) == 300 * substeps + 1
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+def test_the_trajectory_holds_no_sum_no_energy_and_no_global():
+    system = oscillators()
+    with_rigid_bodies(system)
+    lines = GHMC(TEMPERATURE, 1, 0.1, system, ENERGY, substeps=8).getProgram().splitlines()
+    start = next(i for i, line in enumerate(lines) if line.startswith("while gke_stage") or line.startswith("while 8*"))
+    body = lines[start + 1 : next(i for i in range(start + 1, len(lines)) if not lines[i].startswith(" "))]
+    assert any("constrain positions" in line for line in body)
+    assert not any("sum of" in line or "energy" in line or "gke_kT" in line for line in body)
+
+
+def test_a_system_without_constraints_has_no_projection_of_positions():
+    assert "constrain positions" not in str(GHMC(TEMPERATURE, 1, 0.1, oscillators(), substeps=8))

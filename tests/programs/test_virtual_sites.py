@@ -1,0 +1,72 @@
+"""Forces and energies see virtual sites where they belong."""
+
+import numpy as np
+import openmm
+import pytest
+from helpers import (
+    COUNT,
+    GHMC,
+    KT,
+    TEMPERATURE,
+    TOLERANCE,
+    both_integrators,
+    deviation,
+    extended,
+    interval_for,
+    make,
+    oscillators,
+    potential_energy,
+    sample,
+    simulate,
+)
+from openmm import app
+
+import openmm_gke as gke
+
+
+def system_with_a_site():
+    """Two harmonic atoms, and a spring on their midpoint. The midpoint's variance is kT/8."""
+    system, spring = oscillators([2.0, 2.0], anharmonicity=0), openmm.CustomExternalForce("2*(x^2 + y^2 + z^2)")
+    site = system.addParticle(0)
+    system.setVirtualSite(site, openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+    spring.addParticle(site, [])
+    system.addForce(spring)
+    return system
+
+
+@pytest.mark.precisions
+@both_integrators
+@pytest.mark.parametrize(
+    ("platform", "options"),
+    [(platform, {}) for platform in ("CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double")]
+    + [("Reference", {"substeps": 2}), ("Reference", {"splitting": "HFH"})],
+)
+def test_virtual_sites_feel_the_right_forces(platform, options, kind):
+    system = system_with_a_site()
+    simulation = simulate(system, make(kind, system, **options), platform)
+    x, _ = sample(simulation, COUNT if "OpenCL" in platform else 6 * COUNT, interval_for(kind))
+    assert np.allclose(x[:, 2], x[:, :2].mean(axis=1), atol=1e-5)
+    assert deviation(x[:, 2] ** 2, KT / 8) < TOLERANCE
+    assert simulation.currentStep == simulation.integrator.getStatistics().steps
+    assert simulation.context.getTime()._value == pytest.approx(
+        simulation.currentStep * simulation.integrator.getStepSize()._value
+    )
+
+
+@pytest.mark.parametrize(
+    ("platform", "substeps"), [("CPU", 1), ("CPU", 4), ("OpenCL-mixed", 1), extended("OpenCL-single", 4)]
+)
+def test_tip4p_water_is_tested_against_its_true_energy(platform, substeps):
+    force_field, modeller = app.ForceField("tip4pew.xml"), app.Modeller(app.Topology(), [])
+    modeller.addSolvent(force_field, model="tip4pew", boxSize=openmm.Vec3(0.9, 0.9, 0.9))
+    system = force_field.createSystem(modeller.topology)
+    integrator = GHMC(TEMPERATURE, 20, 0.005 * substeps, system, substeps=substeps)
+    simulation = simulate(system, integrator, platform, modeller.positions)
+    gke.draw_momenta(simulation.context, seed=1)
+    for _ in range(60):
+        simulation.step(2)
+        remembered = integrator.getGlobalVariableByName("gke_energy0")
+        assert potential_energy(simulation.context) == pytest.approx(remembered, abs=0.02)
+        simulation.context.computeVirtualSites()
+        assert potential_energy(simulation.context) == pytest.approx(remembered, abs=0.02)
+    assert 20 < integrator.getStatistics().hamiltonian_accepted < 120
