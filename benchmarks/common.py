@@ -32,9 +32,9 @@ def equilibrated(model, steps):
     return systems.Model(model.system, model.topology, simulation.context.getState(positions=True).getPositions())
 
 
-def water(side=2.2, steps=1000):
-    force_field, box = app.ForceField("tip3p.xml"), app.Modeller(app.Topology(), [])
-    box.addSolvent(force_field, boxSize=openmm.Vec3(side, side, side))
+def water(side=2.2, steps=1000, model="tip3p"):
+    force_field, box = app.ForceField(f"{model}.xml"), app.Modeller(app.Topology(), [])
+    box.addSolvent(force_field, model=model, boxSize=openmm.Vec3(side, side, side))
     return equilibrated(
         systems.Model(force_field.createSystem(box.topology, **PME), box.topology, box.positions), steps
     )

@@ -16,6 +16,19 @@ Amount: TypeAlias = float | unit.Quantity
 BOLTZMANN: float = unit.MOLAR_GAS_CONSTANT_R.value_in_unit(unit.kilojoule_per_mole / unit.kelvin)
 
 
+def _scalar(value: Any) -> Any:
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def without_units(values: Any) -> Any:
+    """Convert every Quantity, also inside lists, to plain numbers in OpenMM's units."""
+    if unit.is_quantity(values):
+        return values.value_in_unit_system(unit.md_unit_system)
+    if isinstance(values, list | tuple) and len(values) and not isinstance(values[0], numbers.Real):
+        return [without_units(value) for value in values]
+    return values
+
+
 def finite(name: str, value: Amount, in_unit: unit.Unit | None = None) -> float:
     """Return `value` as a finite number in `in_unit`."""
     if unit.is_quantity(value):
@@ -24,6 +37,7 @@ def finite(name: str, value: Amount, in_unit: unit.Unit | None = None) -> float:
             wanted = "be a plain number" if in_unit is None else f"have units of {in_unit}"
             raise ValueError(f"{name} must {wanted}, got {value}")
         value = quantity.value_in_unit(in_unit)
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, got {value!r}")
     return float(value)
@@ -44,9 +58,11 @@ def non_negative(name: str, value: Amount, in_unit: unit.Unit | None = None) -> 
 
 
 def integer(name: str, value: int, minimum: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < minimum:
+    """Return `value` as an int. Like OpenMM, this takes a whole float, such as a time divided by the step size."""
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}")
-    return int(value)
+    return int(value)  # type: ignore[call-overload]
 
 
 def one_of(name: str, value: str, choices: Collection[str]) -> str:

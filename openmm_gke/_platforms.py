@@ -15,7 +15,10 @@ _SMALLEST_FOR_GPU = 500
 
 
 def choose_platform(
-    n_particles: int, name: str | None = None, precision: str | None = None, threads: int | None = None
+    n_particles: int,
+    name: str | openmm.Platform | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
 ) -> tuple[openmm.Platform, dict[str, str]]:
     """Return the platform called `name`, or else the fastest that suits, with its properties."""
     if precision is not None:
@@ -31,7 +34,12 @@ def choose_platform(
     return openmm.Platform.getPlatform(name), {"Threads": str(threads)} if name == "CPU" and threads else {}
 
 
-def _spelled(name: str) -> str:
+def platform_name(platform: str | openmm.Platform) -> str:
+    return platform.getName() if isinstance(platform, openmm.Platform) else platform
+
+
+def _spelled(platform: str | openmm.Platform) -> str:
+    name = platform_name(platform)
     return one_of("platform", {known.lower(): known for known in PLATFORMS}.get(str(name).lower(), name), PLATFORMS)
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from openmm import unit
 from scipy import fft
 
-from .._arguments import Array, positive
+from .._arguments import Amount, Array, positive, without_units
 
 _FEWEST_EFFECTIVE_SAMPLES = 50
 _SHORTEST_CHAIN_IN_MEMORIES = 10
@@ -40,7 +41,7 @@ def autocorrelation(series: ArrayLike) -> Array:
     return covariance / covariance[0] if np.ptp(chains) > 0 else np.ones(length)
 
 
-def estimate(series: ArrayLike, interval: float = 1.0) -> Estimate:
+def estimate(series: ArrayLike, interval: Amount = 1.0) -> Estimate:
     """Estimate the mean of a stationary series, or of replicas in rows, sampled every `interval`.
 
     The autocorrelation of underdamped dynamics oscillates, so it may not be cut at its first zero.
@@ -50,7 +51,7 @@ def estimate(series: ArrayLike, interval: float = 1.0) -> Estimate:
     >>> round(result.stderr, 2), result.converged
     (0.01, True)
     """
-    chains, interval = _chains(series), positive("interval", interval)
+    chains, interval = _chains(series), positive("interval", interval, unit.picosecond)
     length, mean, variance = chains.shape[1], float(chains.mean()), float(chains.var())
     if np.ptp(chains) == 0:
         return Estimate(mean, 0.0, 0.0, 0.0, math.inf, False)
@@ -98,7 +99,7 @@ def _memory(correlation: Array, n_samples: int) -> int:
 
 def _chains(series: ArrayLike) -> Array:
     try:
-        chains = np.array(series, dtype=float, ndmin=2)
+        chains = np.array(without_units(series), dtype=float, ndmin=2)
     except (TypeError, ValueError):
         raise ValueError("series must hold numbers, and replicas of equal length") from None
     if chains.ndim != 2 or chains.shape[1] < 2 or not chains.size or not np.isfinite(chains).all():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Array, atom_indices, finite, integer, one_of
+from .._arguments import Amount, Array, atom_indices, finite, integer, one_of, without_units
 
 if TYPE_CHECKING:
     import mdtraj
@@ -53,7 +53,7 @@ def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable
 
     if isinstance(reference, mdtraj.Trajectory):
         reference = reference.xyz[0]
-    positions = np.array(mdtraj.utils.in_units_of(reference, "nanometers", "nanometers"), dtype=float)
+    positions = np.array(without_units(reference), dtype=float)
     indices = list(range(len(positions)) if atoms is None else atom_indices("atoms", atoms, len(positions)))
 
     def measure(trajectory: mdtraj.Trajectory) -> Array:
@@ -64,21 +64,22 @@ def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable
     return measure
 
 
-def well(observable: Observable, boundary: float = 0.0) -> Observable:
+def well(observable: Observable, boundary: Amount = 0.0) -> Observable:
     """1 where `observable` is above `boundary` and 0 elsewhere. It decorrelates only through crossings."""
-    boundary = finite("boundary", boundary)
+    boundary = finite("boundary", without_units(boundary))
     return lambda trajectory: (observable(trajectory) > boundary).astype(float)
 
 
-def count_crossings(series: ArrayLike, low: float, high: float) -> int:
+def count_crossings(series: ArrayLike, low: Amount, high: Amount) -> int:
     """Count passages between the wells below `low` and above `high`. Recrossings in between do not count.
 
     >>> count_crossings([-1, 0.2, -0.2, 1, 0, 1, -1], low=-0.5, high=0.5)
     2
     """
-    if finite("low", low) > finite("high", high):
+    low, high = finite("low", without_units(low)), finite("high", without_units(high))
+    if low > high:
         raise ValueError(f"low must not be above high, got {low} and {high}")
-    values = np.asarray(series, dtype=float)
+    values = np.asarray(without_units(series), dtype=float)
     return int(np.count_nonzero(np.diff(values[(values <= low) | (values >= high)] >= high)))
 
 

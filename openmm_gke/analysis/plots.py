@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Amount, Array, integer, thermal_energy
-from ..integrators.momenta import reduced_momenta
+from .._arguments import Amount, Array, integer, thermal_energy, without_units
+from ..integrators.velocities import reduced_momenta
 from ..kinetic import KineticEnergy
 from ..kinetic.base import checked_energy
 from ..programs.particles import Particles, assign_energy
@@ -42,7 +42,7 @@ def plot_momentum_law(
     """
     kT, particles = thermal_energy(temperature), Particles.of(system)
     layout = assign_energy(checked_energy("kinetic_energy", kinetic_energy), particles)
-    frames = np.array(velocities, dtype=float, ndmin=3)
+    frames = np.array(without_units(velocities), dtype=float, ndmin=3)
     if frames.shape[1:] != layout.codes.shape:
         raise ValueError(f"velocities must have the shape (frames, {len(layout.codes)}, 3), got {frames.shape}")
     z = reduced_momenta(frames, particles.masses, layout, kT)
@@ -70,8 +70,8 @@ def plot_momentum_law(
 
 def free_energy_profile(series: ArrayLike, bins: int = 40) -> tuple[Array, Array, Array]:
     """Return the centres of the visited bins, −ln of their probability (in kT, 0 at the lowest), and its error."""
-    values = np.array(series, dtype=float, ndmin=2)
-    edges = np.histogram_bin_edges(values, integer("bins", bins))
+    values, bins = np.array(without_units(series), dtype=float, ndmin=2), integer("bins", bins)
+    edges = np.histogram_bin_edges(values, bins)
     index = np.clip(np.digitize(values, edges) - 1, 0, bins - 1)
     visited = np.unique(index)
     weights = [estimate(index == number) for number in visited]

@@ -1,9 +1,9 @@
-"""Check in about a minute that sampling is exact on this machine's platform."""
+"""Check in a minute or two that sampling is exact on this machine's platform."""
 
 import argparse
 
 from .._platforms import choose_platform
-from ..runs.device_check import check_exactness
+from ..runs.device import Device, describe, run_checks
 from . import options as shared
 
 _LARGE_SYSTEM = 10**6  # so that the default is the platform a real run would use
@@ -14,12 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    platform, properties = choose_platform(_LARGE_SYSTEM, options.platform, options.precision)
-    print(f"Checking {' '.join([platform.getName(), *properties.values()])} against quadrature.", flush=True)
+    device = Device(choose_platform(_LARGE_SYSTEM, options.platform, options.precision)[0].getName(), options.precision)
+    print(*describe(device), "", sep="\n", flush=True)
     passed = True
-    for outcome in check_exactness(platform.getName(), options.precision):
-        verdict = "pass" if outcome.passed else "FAIL"
-        print(f"  {verdict}  {outcome.description} ({outcome.deviation:.1f} standard errors off)", flush=True)
-        passed &= outcome.passed
-    print("PASS" if passed else "FAIL: do not trust results from this platform and precision; try another")
+    for name, outcome in run_checks(device):
+        print(f"  {outcome.verdict}  {name} ({outcome.detail})", flush=True)
+        passed &= outcome.verdict != "FAIL"
+    print()
+    print("PASS" if passed else "FAIL: do not trust this platform and precision; try another, and report all the above")
     return 0 if passed else 1

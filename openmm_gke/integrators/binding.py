@@ -1,79 +1,136 @@
-"""The Context that an integrator runs in: finding it, and checking that its System suits the program."""
+"""One of our integrators in one Context."""
 
+import warnings
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import openmm
+from openmm import unit
 
+from .._arguments import BOLTZMANN, Amount, finite
+from .._platforms import HOST_PRECISION
 from ..kinetic.layout import Layout
+from ..programs import variables as var
 from ..programs.particles import Particles, assign_energy
-from ..programs.variables import Trust
-from .description import Description
-from .workarounds import BoxWatch, is_same_object
-
-_HOST_PLATFORMS = ("CPU", "Reference")
-
-
-def check_forces(system: openmm.System) -> None:
-    for force in system.getForces():
-        if isinstance(force, openmm.AndersenThermostat):
-            raise ValueError(
-                "system has an AndersenThermostat, which draws Gaussian velocities; remove it, since this "
-                "integrator is a thermostat itself"
-            )
-        if isinstance(force, openmm.DrudeForce):
-            raise ValueError(
-                "system has Drude particles, which need a cold thermostat of their own; "
-                "use openmm.DrudeLangevinIntegrator, or a force field without them"
-            )
+from ..programs.refusals import ANDERSEN_THERMOSTAT
+from .description import REVISION, Description
+from .forces import Behaviour, check_forces
+from .stored_variables import StoredVariables
+from .velocities import Momenta, VelocityWatch
 
 
-def _trust(system: openmm.System) -> Trust:
-    """Return what the program may assume about the Forces during one call of step()."""
-    forces = system.getForces()
-    # A plugin's Force may move atoms or change its own energy at any step.
-    if any(type(force) is openmm.Force or not type(force).__module__.startswith("openmm.") for force in forces):
-        return Trust.DRIVEN
-    if any("Barostat" in type(force).__name__ for force in forces):
-        return Trust.FORCES_CONSTANT
-    return Trust.NOTHING_TO_UPDATE
+@dataclass(frozen=True)
+class Simulated:
+    """The Context's System, checked against the program."""
+
+    particles: Particles
+    layout: Layout
+    forces: Behaviour
 
 
 class Binding:
-    """An integrator's view of its Context. `given` is the System it was built from, where still known."""
+    """`is_given_system` says that the Context's System is the very object that the integrator was built from."""
 
-    def __init__(self, context: openmm.Context, description: Description, given: openmm.System | None) -> None:
-        self.context = weakref.ref(context)
-        self.on_host = context.getPlatform().getName() in _HOST_PLATFORMS
-        self._description = description
-        self._system = context.getSystem()
-        self._is_given_system = given is not None and is_same_object(self._system, given)
-        self._outline: tuple[object, ...] = ()
-        self.box = BoxWatch()
-        self.refresh()
+    def __init__(self, context: openmm.Context, integrator: openmm.CustomIntegrator, is_given_system: bool) -> None:
+        self._context = weakref.ref(context)
+        self.integrator = integrator
+        self.on_host = context.getPlatform().getName() in HOST_PRECISION
+        self.velocities = VelocityWatch()
+        self.has_loaded_settings = False
+        self._is_given_system = is_given_system
+        self._simulated: Simulated | None = None
+        self._accepted: Particles | None = None
 
-    def refresh(self) -> None:
-        """Check the System again if it has changed, as it may before a reinitialize()."""
-        system = self._system
-        outline = (system.getNumParticles(), system.getNumConstraints(), *map(type, system.getForces()))
-        if outline == self._outline:
-            return
-        check_forces(system)
-        self.particles = Particles.of(system)
-        differing = [
-            name for name, digest in self.particles.digests().items() if digest != self._description.system[name]
-        ]
-        # Only modes hold masses. All else reads them from the Context, so they may change.
-        if differing == ["masses"] and self._is_given_system and not self._layout().modes:
-            differing = []
-        if differing:
+    @property
+    def context(self) -> openmm.Context:
+        return self._context()
+
+    @cached_property
+    def description(self) -> Description:
+        return getattr(self.integrator, "_description", None) or Description.read(self.integrator)
+
+    @cached_property
+    def variables(self) -> StoredVariables:
+        return StoredVariables(self.integrator, self.description)
+
+    @property
+    def momenta(self) -> Momenta:
+        return Momenta(self.context, self.integrator, self.simulated.particles, self.simulated.layout)
+
+    @property
+    def simulated(self) -> Simulated:
+        if self._simulated is None:
+            system = self.context.getSystem()
+            check_forces(system)
+            particles = Particles.of(system)
+            self._check_particles(particles)
+            self._simulated = Simulated(particles, self._layout(particles), Behaviour.of(system))
+        return self._simulated
+
+    def forget_system(self) -> None:
+        self._simulated = None
+
+    def _layout(self, particles: Particles) -> Layout:
+        return assign_energy(self.description.kinetic_energy, particles)
+
+    def _check_particles(self, particles: Particles) -> None:
+        description, known = self.description, self._accepted
+        differing = [name for name, digest in particles.digests().items() if digest != description.system[name]]
+        # Only modes hold masses. All else reads them and the lengths of constraints from the Context.
+        may_differ = {"masses"} if self._is_given_system else set()
+        if known and np.array_equal(known.constrained, particles.constrained):
+            may_differ = {"masses", "constraints"}
+        if differing and (not may_differ.issuperset(differing) or self._layout(particles).modes):
             raise ValueError(
                 f"the Context's System differs in its {differing[0]} from the system= that the integrator was "
                 "given; create the integrator from the System that is simulated, after the last change to it"
             )
-        self.layout = self._layout()
-        self.trust = _trust(system)
-        self.is_periodic = system.usesPeriodicBoundaryConditions()
-        self._outline = outline
+        self._accepted = particles
+        if description.tested and description.plan.constrained:
+            self._check_guard(particles)
 
-    def _layout(self) -> Layout:
-        return assign_energy(self._description.kinetic_energy, self.particles)
+    def _check_guard(self, particles: Particles) -> None:
+        if self.description.revision < REVISION:
+            reason = "An earlier release stored this integrator, with a test of constrained moves that can fail"
+        elif particles.are_strongly_coupled and not self.description.verifies_constraints:
+            reason = (
+                "The System has changed so that its constraint solver can fail, which this integrator cannot detect"
+            )
+        else:
+            return
+        warnings.warn(f"{reason}. Create the integrator anew, and load a state to continue.", stacklevel=6)
+
+    def check_new_context(self) -> None:
+        """openmmtools takes a plain CustomIntegrator for one with no thermostat, adds one, and sets only that."""
+        forces = self.context.getSystem().getForces()
+        if not hasattr(self.integrator, "setTemperature") and any(
+            isinstance(f, openmm.AndersenThermostat) for f in forces
+        ):
+            raise ValueError(ANDERSEN_THERMOSTAT)
+
+    @contextmanager
+    def loading_variables(self) -> Iterator[None]:
+        """Keep the settings and statistics unless the enclosed load brings this integrator's own."""
+        before, is_own = self.variables.read_all(), False
+        try:
+            yield
+            self.variables.check_format()
+            is_own = self.variables.are_own()
+        finally:
+            if is_own:
+                self.has_loaded_settings |= any(self.variables[name] != before[name] for name in var.SETTINGS)
+                self.velocities.note_drawn()
+            else:
+                kept = {name: before[name] for name in (*var.SETTINGS, *var.COUNTERS, var.lanes, var.tested, var.level)}
+                self.variables.start(kept, self.simulated.particles, self.simulated.layout)
+                self.velocities.note_new_start()
+
+    def correct_gaussian_velocities(self, temperature: Amount) -> None:
+        kT = BOLTZMANN * finite("temperature", temperature, unit.kelvin)
+        if self.description.shapes.special_shapes and kT > 0:
+            self.momenta.redraw_special(kT)
+            self.velocities.note_drawn()

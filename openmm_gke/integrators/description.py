@@ -6,9 +6,11 @@ import zlib
 from dataclasses import dataclass, fields
 from functools import cached_property
 
+import numpy as np
 import openmm
 
 from ..kinetic import KineticEnergy
+from ..kinetic.layout import Layout
 from ..kinetic.storage import from_data, to_data
 from ..programs.particles import NONE
 from ..programs.plan import Plan
@@ -17,6 +19,7 @@ from ..programs.variables import FORMAT_VERSION
 # A tabulated function is the only free-form data that OpenMM serializes with an integrator.
 _TABLE = "gke_description"
 REVISION = 2
+SMALLEST_OWNER = 2**48
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,16 @@ class Description:
         text = json.dumps([to_data(self.kinetic_energy), self.momentum_update, self.system], sort_keys=True)
         return int(hashlib.sha256(text.encode()).hexdigest()[:12], 16)
 
+    @cached_property
+    def owner(self) -> int:
+        """Tells this integrator's settings and statistics from those of one with another scheme."""
+        return SMALLEST_OWNER + zlib.crc32(json.dumps([self.tested, self.splitting, self.substeps]).encode())
+
+    @cached_property
+    def shapes(self) -> Layout:
+        """The kinetic energy, laid out with no regard to masses and constraints."""
+        return self.kinetic_energy._layout(np.ones(self.n_particles))
+
     def attach_to(self, integrator: openmm.CustomIntegrator) -> None:
         data = {"format": FORMAT_VERSION} | {field.name: to_data(getattr(self, field.name)) for field in fields(self)}
         integrator.addTabulatedFunction(
@@ -54,16 +67,24 @@ class Description:
 
     @classmethod
     def read(cls, integrator: openmm.Integrator) -> "Description":
-        count = integrator.getNumTabulatedFunctions() if isinstance(integrator, openmm.CustomIntegrator) else 0
-        if not count or integrator.getTabulatedFunctionName(0) != _TABLE:
-            raise ValueError(
-                f"the integrator must be a GHMCIntegrator or a GeneralizedLangevinIntegrator, "
-                f"got a {type(integrator).__name__} that openmm-gke did not make"
-            )
+        if not is_ours(integrator):
+            raise not_ours(integrator)
         table = integrator.getTabulatedFunction(0).getFunctionParameters()
         data = json.loads(zlib.decompress(bytes(map(int, table))))
         check_format(data.pop("format"), "integrator")
         return cls(**data | {"kinetic_energy": from_data(data["kinetic_energy"])})
+
+
+def is_ours(integrator: openmm.Integrator) -> bool:
+    count = integrator.getNumTabulatedFunctions() if isinstance(integrator, openmm.CustomIntegrator) else 0
+    return bool(count and integrator.getTabulatedFunctionName(0) == _TABLE)
+
+
+def not_ours(integrator: openmm.Integrator) -> ValueError:
+    return ValueError(
+        "the integrator must be a GHMCIntegrator or a GeneralizedLangevinIntegrator, "
+        f"got a {type(integrator).__name__} that openmm-gke did not make"
+    )
 
 
 def check_format(version: float, subject: str) -> None:

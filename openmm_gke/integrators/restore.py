@@ -1,8 +1,11 @@
 """Give a deserialized integrator its class back."""
 
+import warnings
+
 import openmm
 
-from .description import Description
+from .base import KineticIntegrator
+from .description import REVISION, Description
 from .ghmc import GHMCIntegrator
 from .langevin import GeneralizedLangevinIntegrator
 
@@ -21,3 +24,19 @@ def restore_integrator(integrator: openmm.CustomIntegrator) -> GHMCIntegrator | 
     if not isinstance(integrator, original):
         integrator.__class__ = original
     return integrator
+
+
+def with_current_program(stored: KineticIntegrator, system: openmm.System) -> KineticIntegrator:
+    """Return `stored`, or a new integrator with its settings if an earlier release wrote its program."""
+    description = Description.read(stored)
+    if description.revision >= REVISION:
+        return stored
+    with warnings.catch_warnings(action="ignore"):  # they were given when it was first built
+        rebuilt = type(stored)(
+            stored.getTemperature(), stored.getFriction(), stored.getStepSize(), system, description.kinetic_energy,
+            description.splitting, description.momentum_update, description.substeps,
+        )  # fmt: skip
+    rebuilt.setRandomNumberSeed(stored.getRandomNumberSeed())
+    rebuilt.setConstraintTolerance(stored.getConstraintTolerance())
+    rebuilt.setIntegrationForceGroups(stored.getIntegrationForceGroups())
+    return rebuilt

@@ -1,7 +1,6 @@
-"""Acceptance statistics, and the warning when they are too poor to sample."""
+"""Acceptance statistics."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import openmm
@@ -50,6 +49,9 @@ class Statistics:
     def __sub__(self, earlier: "Statistics") -> "Statistics":
         return Statistics(**{name: value - getattr(earlier, name) for name, value in vars(self).items()})
 
+    def __add__(self, later: "Statistics") -> "Statistics":
+        return Statistics(**{name: value + getattr(later, name) for name, value in vars(self).items()})
+
     def __repr__(self) -> str:
         rates = ("hamiltonian_acceptance", "momentum_acceptance", "frozen_fraction")
         parts = [f"{name}={getattr(self, name):.6g}" for name in rates]
@@ -78,52 +80,4 @@ def read_statistics(integrator: openmm.CustomIntegrator) -> Statistics:
 
 
 class LowAcceptanceWarning(UserWarning):
-    """Nearly all proposals are rejected, so the simulation hardly moves."""
-
-
-class AcceptanceWatch:
-    """Looks at the acceptance after a short first window, then after longer ones, and warns once."""
-
-    _FIRST_WINDOW = 25
-    _LATER_WINDOW = 200
-    _LOWEST = 0.05
-
-    def __init__(self) -> None:
-        self.steps_left = self._FIRST_WINDOW
-        self._start: Statistics | None = None
-        self._has_warned = False
-
-    def before_steps(self, integrator: openmm.CustomIntegrator) -> None:
-        if self._start is None:
-            self._start = read_statistics(integrator)
-
-    def after_steps(self, integrator: openmm.CustomIntegrator, steps: int) -> None:
-        self.steps_left -= steps
-        if self.steps_left > 0 or self._start is None:
-            return
-        now = read_statistics(integrator)
-        window, self._start, self.steps_left = now - self._start, now, self._LATER_WINDOW
-        # A reset or a loaded state makes the difference meaningless.
-        if self._has_warned or window.steps not in (self._FIRST_WINDOW, self._LATER_WINDOW):
-            return
-        if message := self._complaint(window):
-            self._has_warned = True
-            warnings.warn(message, LowAcceptanceWarning, stacklevel=3)
-
-    def forget(self) -> None:
-        self._start, self.steps_left = None, self._FIRST_WINDOW
-
-    def _complaint(self, window: Statistics) -> str | None:
-        if window.hamiltonian_acceptance < self._LOWEST:
-            return (
-                f"GHMC accepted {window.hamiltonian_accepted} of its last {window.hamiltonian_attempts} "
-                "proposals, so the trajectory is nearly frozen. If atoms overlap, minimize the energy first. "
-                "If the structure is freshly minimized, warm it up with GeneralizedLangevinIntegrator. "
-                "Otherwise reduce the step size: openmm_gke.tune() or `openmm-gke tune` finds a good one."
-            )
-        if window.momentum_acceptance < self._LOWEST:
-            return (
-                f"The acceptance of momentum updates is {window.momentum_acceptance:.1%}, so the thermostat "
-                "hardly acts. Reduce the friction or the step size, or choose a smoother kinetic energy."
-            )
-        return None
+    """So many proposals are rejected that the simulation hardly moves."""

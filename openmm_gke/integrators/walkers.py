@@ -13,7 +13,7 @@ import sympy
 from numpy.typing import ArrayLike
 from openmm import unit
 
-from .._arguments import Amount, Array, integer, non_negative, one_of, positive, thermal_energy
+from .._arguments import Amount, Array, integer, non_negative, one_of, positive, thermal_energy, without_units
 from .._formulas.functions import lower, numpy_function
 from .._formulas.parser import parse_formula
 from .._platforms import choose_platform
@@ -138,7 +138,7 @@ class Walkers:
 
         No walker is dropped. Those still running at `max_time` are marked, and a warning counts them.
         """
-        conditions = _conditions(target)
+        conditions, n_walkers = _conditions(target), integer("n_walkers", n_walkers)
         max_steps = math.ceil(positive("max_time", max_time, unit.picosecond) / self._step_size - 1e-9)
         batch, dimension = self._start(start, velocity, n_walkers, conditions, seed)
         points = batch.read_state()[:dimension]
@@ -249,10 +249,8 @@ def _conditions(target: str) -> list[sympy.Expr]:
 
 
 def _rows(name: str, values: ArrayLike, n_walkers: int, dimension: int | None) -> Array:
-    if unit.is_quantity(values):
-        values = values.value_in_unit_system(unit.md_unit_system)  # type: ignore[union-attr]
     try:
-        array = np.array(values, dtype=float, ndmin=1)
+        array = np.array(without_units(values), dtype=float, ndmin=1)
         rows = np.broadcast_to(array, (n_walkers, dimension or array.shape[-1]))
     except (TypeError, ValueError):
         rows = np.empty((0, 0))

@@ -1,59 +1,169 @@
-"""Let a State from another kind of integrator load into a Context that has one of ours.
+"""Everything that reaches outside the integrator. `tests/integrators/test_workarounds.py` fails if OpenMM changes.
 
-A CustomIntegrator refuses the empty integrator section that `saveState` writes for, say,
-LangevinMiddleIntegrator, and OpenMM offers no hook. So `Context.setState` is wrapped. The wrapper
-acts only after the original has failed, and only for this library's integrators.
+OpenMM tells an integrator neither which Context it runs in, nor when its state is replaced. So importing this
+module wraps a few methods of OpenMM's classes. For any integrator but this library's, each does what it did.
 """
 
 import functools
 import gc
+import weakref
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
 from xml.etree import ElementTree
 
 import openmm
 
+from .binding import Binding
+from .description import is_ours
 
-def accept_foreign_states(integrator_class: type) -> None:
-    original = openmm.Context.setState
+_bindings: weakref.WeakKeyDictionary[openmm.Context, list[Binding]] = weakref.WeakKeyDictionary()
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    """Getters return a new Python object each time, so only SWIG's pointer tells."""
+    return second is not None and bool(first.this == second.this)
+
+
+def _members(integrator: openmm.Integrator) -> list[openmm.Integrator]:
+    if isinstance(integrator, openmm.CompoundIntegrator):
+        return [integrator.getIntegrator(index) for index in range(integrator.getNumIntegrators())]
+    return [integrator]
+
+
+def _register(context: openmm.Context) -> None:
+    system, ours = context.getSystem(), filter(is_ours, _members(context.getIntegrator()))
+    if bindings := [Binding(context, one, _is_same(system, getattr(one, "_given_system", None))) for one in ours]:
+        _bindings[context] = bindings
+
+
+def binding_of(integrator: openmm.Integrator) -> Binding | None:
+    """Return the link to the Context that runs `integrator`, by itself or in a CompoundIntegrator."""
+    found = (binding for bindings in list(_bindings.values()) for binding in bindings)
+    return next((binding for binding in found if _is_same(integrator, binding.integrator)), None)
+
+
+def current_binding(context: openmm.Context) -> Binding | None:
+    outer = context.getIntegrator()
+    current = (
+        outer.getIntegrator(outer.getCurrentIntegrator()) if isinstance(outer, openmm.CompoundIntegrator) else outer
+    )
+    return next((binding for binding in _bindings.get(context, ()) if _is_same(current, binding.integrator)), None)
+
+
+def _wrap(name: str) -> Callable[[Callable[..., None]], None]:
+    """Call `replacement(context, original, ...)` instead, for a Context that holds one of our integrators."""
+    original = getattr(openmm.Context, name)
+
+    def install(replacement: Callable[..., None]) -> None:
+        @functools.wraps(original)
+        def method(self: openmm.Context, *args: Any, **kwargs: Any) -> None:
+            if self in _bindings:
+                replacement(self, functools.partial(original, self), *args, **kwargs)
+            else:
+                original(self, *args, **kwargs)
+
+        setattr(openmm.Context, name, method)
+
+    return install
+
+
+def _watch_new_contexts() -> None:
+    """An integrator has no link to its Context. The garbage collector finds those from before this import."""
+    original = openmm.Context.__init__
 
     @functools.wraps(original)
-    def setState(self: openmm.Context, state: openmm.State) -> None:
-        try:
-            original(self, state)
-        except openmm.OpenMMException:
-            if not isinstance(self.getIntegrator(), integrator_class):
-                raise
-            original(self, _without_integrator(state))
+    def __init__(self: openmm.Context, *args: Any) -> None:
+        original(self, *args)
+        _register(self)
+        for binding in _bindings.get(self, ()):
+            binding.check_new_context()
 
-    openmm.Context.setState = setState
-
-
-def _without_integrator(state: openmm.State) -> openmm.State:
-    root = ElementTree.fromstring(openmm.XmlSerializer.serialize(state))
-    for section in root.findall("IntegratorParameters"):
-        root.remove(section)
-    return openmm.XmlSerializer.deserialize(ElementTree.tostring(root, encoding="unicode"))
-
-
-def find_context(integrator: openmm.Integrator) -> openmm.Context | None:
-    """OpenMM gives an integrator no way to its Context, but the Context refers to the integrator."""
+    openmm.Context.__init__ = __init__
     for holder in gc.get_objects():
-        if issubclass(type(holder), openmm.Context) and vars(holder).get("_integrator") is integrator:
-            return holder
-    return None
+        # A Context whose constructor has failed has no attributes.
+        if issubclass(type(holder), openmm.Context) and vars(holder):
+            _register(holder)
 
 
-def is_same_object(first: openmm.System, second: openmm.System) -> bool:
-    return bool(first.this == second.this)
+@_wrap("reinitialize")
+def _reinitialize(context: openmm.Context, original: Callable[..., None], *args: Any, **kwargs: Any) -> None:
+    """This is when an edit of the System takes effect."""
+    for binding in _bindings[context]:
+        binding.forget_system()
+    original(*args, **kwargs)
 
 
-class BoxWatch:
-    _box: object = None
+@_wrap("loadCheckpoint")
+def _load_checkpoint(context: openmm.Context, original: Callable[..., None], checkpoint: bytes) -> None:
+    """A checkpoint overwrites every variable by position, whichever integrator wrote it."""
+    _load(context, lambda: original(checkpoint), has_velocities=True, has_variables=True)
 
-    def discard_forces_of_another_box(self, context: openmm.Context) -> None:
-        known = self._box
-        self.note(context)
-        if self._box != known:
-            context.setVelocities(context.getState(velocities=True).getVelocities(asNumpy=True))
 
-    def note(self, context: openmm.Context) -> None:
-        self._box = context.getState().getPeriodicBoxVectors()._value
+@_wrap("setState")
+def _set_state(context: openmm.Context, original: Callable[..., None], state: openmm.State) -> None:
+    """So does a State, by name. And a CustomIntegrator refuses the State of another kind of integrator."""
+    types = state.getDataTypes()
+    has_velocities, has_variables = (bool(types & part) for part in (state.Velocities, state.IntegratorParameters))
+    try:
+        _load(context, lambda: original(state), has_velocities, has_variables)
+    except openmm.OpenMMException:
+        if not has_variables:
+            raise
+        root = ElementTree.fromstring(openmm.XmlSerializer.serialize(state))
+        for section in root.findall("IntegratorParameters"):
+            root.remove(section)
+        original(openmm.XmlSerializer.deserialize(ElementTree.tostring(root, encoding="unicode")))
+
+
+def _load(context: openmm.Context, load: Callable[[], None], has_velocities: bool, has_variables: bool) -> None:
+    with ExitStack() as stack:
+        for binding in _bindings[context]:
+            if has_velocities:
+                binding.velocities.note_replaced()
+            if has_variables:
+                stack.enter_context(binding.loading_variables())
+        load()
+
+
+@_wrap("setVelocities")
+def _set_velocities(context: openmm.Context, original: Callable[..., None], velocities: Any) -> None:
+    """They may be Gaussian, which is the wrong law for any other kinetic energy."""
+    original(velocities)
+    for binding in _bindings[context]:
+        binding.velocities.note_replaced()
+
+
+@_wrap("setVelocitiesToTemperature")
+def _set_velocities_to_temperature(context: openmm.Context, original: Callable[..., None], *args: Any) -> None:
+    """These are Gaussian."""
+    original(*args)
+    if binding := current_binding(context):
+        binding.correct_gaussian_velocities(temperature=args[0])
+
+
+@_wrap("setPeriodicBoxVectors")
+def _set_box(context: openmm.Context, original: Callable[..., None], *args: Any, **kwargs: Any) -> None:
+    """OpenMM keeps its forces through a change of the box, but not through setVelocities."""
+    original(*args, **kwargs)
+    context.setVelocities(context.getState(velocities=True).getVelocities(asNumpy=True))
+
+
+def _watch_force_groups(kind: type[openmm.Integrator]) -> None:
+    """A program fixes its force groups at its first use. Only reinitialize() makes it read them again."""
+    original = kind.setIntegrationForceGroups
+
+    @functools.wraps(original)
+    def setIntegrationForceGroups(self: openmm.Integrator, groups: int | set[int]) -> None:
+        ours = list(filter(is_ours, _members(self)))
+        before = [member.getIntegrationForceGroups() for member in ours]
+        original(self, groups)
+        if before != [member.getIntegrationForceGroups() for member in ours] and (binding := binding_of(ours[0])):
+            binding.context.reinitialize(preserveState=True)
+
+    kind.setIntegrationForceGroups = setIntegrationForceGroups
+
+
+_watch_new_contexts()
+_watch_force_groups(openmm.CustomIntegrator)
+_watch_force_groups(openmm.CompoundIntegrator)

@@ -63,7 +63,7 @@ class KineticEnergy(ABC):
             raise ValueError(f"{self!r} has a fixed energy_scale, so sample() needs a temperature")
         kT = 1.0 if temperature is None else thermal_energy(temperature)
         check_integrable(layout, kT)
-        return layout.sample(kT, np.random.default_rng(seed))
+        return layout.sample(kT, np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0)))
 
     def _curves(self) -> list[tuple[str, Shape]]:
         shapes = self._layout(np.ones(1)).special_shapes or Layout.quadratic(1).shapes

@@ -1,5 +1,6 @@
 """Which shape acts on which degree of freedom."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -83,10 +84,30 @@ class Layout:
         return result
 
     def sample(self, kT: float, rng: np.random.Generator) -> Array:
-        z = np.zeros(self.codes.shape)
-        for shape, mask in self._parts():
+        z, quadratic = np.zeros(self.codes.shape), self.codes == 0
+        z[quadratic] = QUADRATIC.sample(quadratic.sum(), 1.0, rng).ravel()
+        return self.resample(z, kT, rng)
+
+    def resample(self, z: Array, kT: float, rng: np.random.Generator) -> Array:
+        """Return z with everything that is not quadratic drawn anew."""
+        z = z.copy()
+        for shape, mask in itertools.islice(self._parts(), 1, None):
             z[mask] = shape.sample(mask.sum() // shape.dimension, shape.beta(kT), rng).ravel()
         if self.modes:
             along = self.modes.project(z)
             z += self.modes.expand(self.modes.shape.sample(len(along), 1.0, rng) - along)
         return z
+
+    def compare_with_gaussian(self, z: Array, kT: float, atoms: Array) -> tuple[float, bool]:
+        """Return the log of how much likelier z is under Maxwell's law than under its own, and whether it is too hot.
+
+        Only what is not quadratic counts, and only on the atoms where `atoms` is true.
+        """
+        parts = [(shape, z[mask & atoms[:, None]].reshape(-1, shape.dimension)) for shape, mask in self._parts()][1:]
+        evidence = heat = 0.0
+        for shape, points in parts + ([(self.modes.shape, self.modes.project(z))] if self.modes else []):
+            beta = shape.beta(kT)
+            maxwell = np.sum(np.log(beta / (2 * np.pi)) - beta * points**2) / 2
+            evidence += maxwell - shape.log_density(points, beta).sum()
+            heat += np.sum(beta * points * shape.gradient(points) - 1)
+        return float(evidence), bool(heat > 0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Array, atom_indices, finite, integer
+from .._arguments import Array, atom_indices, finite, integer, without_units
 from .base import KineticEnergy, component_shape
 from .layout import Layout, Modes
 from .shape import Shape
@@ -33,7 +33,7 @@ class AlongModes(KineticEnergy):
 
     def __init__(self, directions: ArrayLike, energy: KineticEnergy) -> None:
         try:
-            array = np.array(directions, dtype=float, ndmin=3)
+            array = np.array(without_units(directions), dtype=float, ndmin=3)
         except (TypeError, ValueError):
             raise ValueError("directions must be an array of numbers") from None
         if array.ndim != 3 or array.shape[2] != 3 or not np.isfinite(array).all():
@@ -81,8 +81,9 @@ def center_of_mass_directions(
     >>> center_of_mass_directions(3, [0, 1], axes=[0, 0, 1])[0, :, 2].tolist()
     [1.0, 1.0, 0.0]
     """
-    indices = atom_indices("atoms", atoms, integer("n_particles", n_particles))
-    vectors = np.array(axes, dtype=float, ndmin=2)
+    n_particles = integer("n_particles", n_particles)
+    indices = atom_indices("atoms", atoms, n_particles)
+    vectors = np.array(without_units(axes), dtype=float, ndmin=2)
     if vectors.ndim != 2 or vectors.shape[1] != 3:
         raise ValueError(f"axes must be one or more vectors of 3 numbers, got {axes!r}")
     directions = np.zeros((len(vectors), n_particles, 3))

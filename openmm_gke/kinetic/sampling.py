@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import logsumexp
 
 from .._arguments import Array
 
@@ -28,6 +29,7 @@ class EnvelopeSampler:
         self._width = self._extent * (edges[1] - edges[0])
         grid = np.stack(np.meshgrid(*[edges] * dimension, indexing="ij"), axis=-1)
         corners = self._log_density(grid * self._extent)
+        self.log_integral = float(logsumexp(corners) + np.log(self._width * self._scale).sum())
         sides = itertools.product([slice(1, None), slice(None, -1)], repeat=dimension)
         self._envelope = np.max([corners[side] for side in sides], axis=0) + _MARGIN
 

@@ -98,6 +98,12 @@ class Shape:
         directions = rng.normal(size=(count, self.dimension))
         return points * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
+    def log_density(self, points: Array, beta: float) -> Array:
+        """Return the log of the normalized density exp(−beta·u)/Z."""
+        # The sampler of a radius runs over both of its signs, and leaves out the area of the unit sphere.
+        sphere = np.log(np.pi * (self.dimension - 1)) if self.is_radial else 0
+        return -beta * (self.value(points) - self.landscape.minimum) - _sampler(self, beta).log_integral - sphere
+
     def along_first_axis(self, points: Array) -> Array:
         """Evaluate u at (r, 0, 0), for `points` of shape (..., 1)."""
         return self.value(points * np.eye(self.dimension)[0])

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
-from .._formulas.functions import indicator, let, remainder, select
+from .._formulas.functions import indicator, let, maximum, minimum, remainder, select, step
 from ..kinetic.layout import Layout
 from . import variables as var
 from .geometry import Geometry
 from .momentum import MomentumUpdate
 from .particles import Particles
 from .plan import Plan
+from .refusals import ANDERSEN_THERMOSTAT, BLOW_UP
 from .rules.checker import Circumstances
 from .rules.program import Program
 from .terms import Terms
@@ -21,6 +22,10 @@ from .terms import Terms
 # Momentum statistics need sums, which cost more than the update. Most programs sample them.
 _MONITOR_INTERVAL = 10
 _ALWAYS_MONITORED_PARTICLES = 16
+
+_BLOW_UP_INTERVAL = 20  # force evaluations
+# No start that could relax has this much kinetic energy, in kT or, when that is smaller, in kJ/mol.
+_RUNAWAY_MEAN, _RUNAWAY_TOTAL = 1e5, 1e9
 
 _FIRST_STEP = var.steps <= 0
 _FIRST_HALF = var.half <= 0
@@ -34,6 +39,7 @@ def circumstances(plan: Plan, n_modes: int) -> Circumstances:
         plan.constrained,
         plan.virtual_sites,
         checkpointed=True,
+        optional_parameters=[var.andersen_temperature.name],
         fresh_starts=plan.fresh_starts,
     )
 
@@ -62,6 +68,9 @@ class Upkeep:
         with program.when(_FIRST_STEP):
             program.set_sum(var.lanes, 1)
             self._momenta.count_tests()
+            if self._plan.tested and self._plan.substeps > 1:
+                # Neal's uniform must start in equilibrium: some libraries reset every global after a few steps.
+                program.set_global(var.level, 2 * var.uniform - 1)
         with program.when(var.FORCES_MAY_ACT & _FIRST_HALF):
             self._let_forces_act()
         if not self._plan.tested:  # a test does this itself, when it recalls the energy
@@ -76,6 +85,17 @@ class Upkeep:
             program.set_flag(var.half, ~var.UNDRIVEN & _FIRST_HALF)
         program.add_to(var.steps, indicator(_FIRST_HALF))
         self._report_kinetic_energy()
+        if not self._plan.tested:
+            self._watch_for_blow_up()
+
+    def _watch_for_blow_up(self) -> None:
+        program, interval = self._program, max(1, _BLOW_UP_INTERVAL // self._plan.substeps)
+        with program.when(sympy.Eq(remainder(var.steps, interval), 0)):
+            limit = minimum(_RUNAWAY_MEAN * var.lanes, _RUNAWAY_TOTAL) * maximum(var.kT, 1)
+            is_usual = step(limit - program.sum(var.m * var.v**2 / 2))
+            program.set_global(var.blown_up, select(is_usual, var.blown_up, 1))
+            with program.when(var.UNDRIVEN & (is_usual <= 0)):
+                program.fail_on_host(BLOW_UP)
 
     def _times(self) -> dict[str, Expr]:
         if not self._plan.in_halves:
@@ -100,6 +120,8 @@ class Upkeep:
                 "virtual sites on this platform need the integrator's own step(); do not wrap it in a "
                 "CompoundIntegrator, and pass a deserialized one through restore_integrator()"
             )
+        with program.when(var.andersen_temperature > 0):
+            self._refuse(ANDERSEN_THERMOSTAT)
         with program.when(sympy.Ne(var.fingerprint, self._fingerprint)):
             self._refuse(
                 "the loaded state is from another kinetic energy or System; load only its positions and velocities"

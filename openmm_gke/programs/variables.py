@@ -12,6 +12,9 @@ FORMAT_VERSION = 1
 
 x, v, f, dt, m, energy, gaussian, uniform = sympy.symbols("x v f dt m energy gaussian uniform", real=True)
 
+# A parameter of the Context if the System has an AndersenThermostat. Otherwise OpenMM reads it as 0.
+andersen_temperature = sympy.Symbol("AndersenTemperature", real=True)
+
 GLOBALS: list[sympy.Symbol] = []
 PER_DOF: list[sympy.Symbol] = []
 
@@ -42,6 +45,7 @@ version = _declare(GLOBALS, "format")
 fingerprint = _declare(GLOBALS, "program")  # of the program that wrote `code` and the directions
 kT = _declare(GLOBALS, "kT")
 friction = _declare(GLOBALS, "friction")
+SETTINGS = (kT, friction)
 
 # What Python's step() tells the program. Without Python the program assumes the worst.
 driver = _declare(GLOBALS, "driver")  # a Trust
@@ -89,6 +93,7 @@ SCRATCH_VECTORS = [_declare(PER_DOF, "v0")]
 f0 = _declare(PER_DOF, "f0")  # the force at x0
 SCRATCH_VECTORS += [_declare(PER_DOF, name) for name in ("w0", "w1", "w2")]
 excess = variable("w1")  # between steps: the part of U that is no sum over components
+blown_up = energy0  # the unadjusted integrator keeps no energy; it sets this to 1 when its momenta run away
 
 UNDRIVEN = driver <= int(Trust.UNDRIVEN)
 FORCES_MAY_CHANGE = driver < int(Trust.FORCES_CONSTANT)

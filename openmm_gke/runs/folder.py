@@ -19,6 +19,7 @@ from openmm import app, unit
 from .._files import write_atomically
 from .._platforms import choose_platform
 from ..integrators import Statistics, restore_integrator
+from ..integrators.restore import with_current_program
 from ..systems.model import copy_box, particle_topology
 
 FOLDER_FORMAT = 1
@@ -120,6 +121,7 @@ class RunFolder:
 
     def reopen(self, settings: dict[str, Any]) -> openmm.Context:
         system, integrator = self.read_object(SYSTEM), restore_integrator(self.read_object(INTEGRATOR))
+        integrator = with_current_program(integrator, system)
         # Were the checkpoint not to load, the first seed would replay the start of the run.
         integrator.setRandomNumberSeed(
             (integrator.getRandomNumberSeed() * 48271 + self.progress()["step"]) % (2**31 - 1) + 1

@@ -10,8 +10,8 @@ import openmm
 from openmm import app, unit
 from scipy.special import erfinv
 
-from .._arguments import Amount, Array, non_negative, positive
-from .._platforms import choose_platform
+from .._arguments import Amount, Array, non_negative, positive, without_units
+from .._platforms import choose_platform, platform_name
 from ..integrators import GHMCIntegrator, draw_momenta
 from ..integrators.base import KineticIntegrator
 from ..kinetic import KineticEnergy
@@ -45,6 +45,7 @@ class Setup:
         precision: str | None = None,
     ) -> "Setup":
         """Read `source`. A Context supplies what is left out."""
+        platform = platform and platform_name(platform)
         context = source.context if isinstance(source, app.Simulation) else source
         if not isinstance(context, Model | openmm.Context):
             raise ValueError(f"source must be a Simulation, a Context or a systems.Model, got {source!r}")
@@ -100,7 +101,7 @@ class Setup:
 
 
 def nanometers(lengths: Any) -> Array:
-    return np.array(lengths.value_in_unit(unit.nanometer) if unit.is_quantity(lengths) else lengths, dtype=float)
+    return np.array(without_units(lengths), dtype=float)
 
 
 def new_seed(rng: np.random.Generator) -> int:

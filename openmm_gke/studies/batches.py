@@ -13,6 +13,7 @@ from typing import Any
 
 from .._arguments import integer
 from .._files import write_atomically
+from .._platforms import platform_name
 
 # Raise this when a batch would give a different result for the same settings.
 _BATCH_FORMAT = 1
@@ -33,6 +34,11 @@ class Batch:
     seconds: float = 1.0
     """A rough cost on one core."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", integer("seed", self.seed, minimum=0))
+        if "platform" in self.settings:
+            object.__setattr__(self, "settings", self.settings | {"platform": platform_name(self.settings["platform"])})
+
     @property
     def key(self) -> str:
         identity = [_BATCH_FORMAT, self.function.__name__, self.settings, self.seed, self.index]
@@ -45,8 +51,8 @@ def split(
     function: Callable[..., Any], settings: dict[str, Any], seed: int, total: int, size: int, seconds_each: float
 ) -> list[Batch]:
     """Divide `total` realisations into batches of at most `size`, whatever the number of workers."""
-    seed = integer("seed", seed, minimum=0)
-    counts = [min(size, total - start) for start in range(0, integer("realisations", total, minimum=2), size)]
+    total = integer("realisations", total, minimum=2)
+    counts = [min(size, total - start) for start in range(0, total, size)]
     return [Batch(function, settings | {"count": n}, seed, index, n * seconds_each) for index, n in enumerate(counts)]
 
 

@@ -68,7 +68,7 @@ def load_with_force_field(
         system = force_field.createSystem(
             topology,
             nonbondedMethod=app.NoCutoff if topology.getPeriodicBoxVectors() is None else app.PME,
-            nonbondedCutoff=positive("cutoff", cutoff),
+            nonbondedCutoff=positive("cutoff", cutoff, unit.nanometer),
             constraints=CONSTRAINTS[constraints],
             rigidWater=constraints != "none",
         )

@@ -77,6 +77,6 @@ def wca_dimer(n_particles: int = 32, density: float = 0.56, barrier: float = 3.0
     bond.addBond(0, 1, [])
     fluid.system.getForce(0).addExclusion(0, 1)
     fluid.system.addForce(bond)
-    topology = particle_topology(n_particles, "WCA", bonded_pair=True)
+    topology = particle_topology(fluid.system.getNumParticles(), "WCA", bonded_pair=True)
     copy_box(fluid.system, topology)
     return Model(fluid.system, topology, fluid.positions)

@@ -27,6 +27,8 @@ class Circumstances:
     constrained: bool = False
     virtual_sites: bool = False
     checkpointed: bool = False
+    optional_parameters: Sequence[str] = ()
+    """Parameters of the Context that a global step may read, as 0 where they do not exist."""
     fresh_starts: Sequence[Mapping[sympy.Symbol, int]] = ()
     """Values of globals with which a call must use no force that OpenMM has kept from before."""
 
@@ -49,9 +51,12 @@ def _wrong_names(steps: Sequence[Step], kinetic_energy: str, where: Circumstance
     numbers = {"dt", *where.global_variables}
     vectors = {"x", "v", *where.per_dof_variables}
     global_inputs = numbers | _ENERGIES | set(_GENERATORS)
+    optional = set(where.optional_parameters)
     for step in walk(steps):
         is_per_dof = step.kind in (Kind.PER_DOF, Kind.SUM)
-        if unknown := step.reads - (global_inputs | vectors | _FORCES | {"m"} if is_per_dof else global_inputs):
+        if unknown := step.reads - (
+            global_inputs | vectors | _FORCES | {"m"} if is_per_dof else global_inputs | optional
+        ):
             yield f"`{step}` cannot read {', '.join(sorted(unknown))}"
         writable = vectors if step.kind is Kind.PER_DOF else numbers
         if step.target and step.target not in writable and not step.target.startswith(REFUSAL):

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from openmm import unit
 
-from ..._arguments import positive
+from ..._arguments import Amount, integer, positive
 from ..._formulas.functions import lower, numpy_function
 from ..._formulas.parser import parse_formula
 from ..._tables import with_error
@@ -52,13 +53,13 @@ def _hitting_rows(
     seed: int,
     runner: Runner | None,
 ) -> list[Row]:
-    dynamics = dynamics | {name: positive(name, dynamics[name]) for name in ("friction", "step_size")}
+    realisations = integer("realisations", realisations, minimum=2)
     groups: dict[Any, Sequence[Batch]] = {}
     for name, beta in cases:
         settings = dynamics | {
             "kinetic": name,
             "beta": positive("beta", beta),
-            "max_time": positive("max_time", max_time),
+            "max_time": max_time,
         }
         guess = min(math.exp(min(5.6 * beta, 50)), max_time)  # only for the estimate of the cost
         cost = guess / dynamics["step_size"] * SECONDS_PER_WALKER_STEP
@@ -86,17 +87,21 @@ def _cap_notes(rows: list[Row]) -> tuple[str, ...]:
 def hitting_times(
     *,
     beta: float = 1.0,
-    friction: float = 1.0,
-    step_size: float | None = None,
+    friction: Amount = 1.0,
+    step_size: Amount | None = None,
     realisations: int = 1000,
-    max_time: float = 1e5,
+    max_time: Amount = 1e5,
     full: bool = False,
     seed: int = 1,
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
     """Table 1: the mean time from A to B for U1 to U5. The step is 0.01, or the paper's 0.001 with `full`."""
-    step_size = (0.001 if full else 0.01) if step_size is None else step_size
+    step_size = positive("step_size", (0.001 if full else 0.01) if step_size is None else step_size, unit.picosecond)
+    friction, max_time = (
+        positive("friction", friction, unit.picosecond**-1),
+        positive("max_time", max_time, unit.picosecond),
+    )
     dynamics = {"friction": friction, "step_size": step_size, "platform": platform}
     cases = [(name, beta) for name in _TABLE_1]
     rows = _hitting_rows("hitting-times", cases, dynamics, realisations, max_time, seed, runner)
@@ -172,7 +177,7 @@ def crossings_batch(duration: float, step_size: float, platform: str, seed: int)
 
 def crossings(
     *,
-    duration: float = 1000.0,
+    duration: Amount = 1000.0,
     full: bool = False,
     seed: int = 1,
     platform: str = "Reference",
@@ -180,7 +185,8 @@ def crossings(
 ) -> StudyResult:
     """The 2D potential with its sets A and B, and one path each for U1 and U4 under the same noise."""
     step_size = 0.001 if full else 0.005
-    settings = {"duration": positive("duration", duration), "step_size": step_size, "platform": platform}
+    duration = positive("duration", duration, unit.picosecond)
+    settings = {"duration": duration, "step_size": step_size, "platform": platform}
     batch = Batch(crossings_batch, settings, seed, seconds=2e-5 * duration / step_size)
     (paths,) = run_batches(runner, "crossings", {"paths": [batch]})["paths"]
     rows = [{"kinetic": name, "time": t, "x": x, "y": y} for name, path in paths.items() for t, x, y in path]

@@ -1,0 +1,68 @@
+"""What a System's Forces may do behind the integrator's back."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import openmm
+
+from ..programs.variables import Trust
+
+# Each energy is a fixed function of the positions, the box and the parameters.
+_PLAIN = frozenset({
+    "AmoebaTorsionTorsionForce", "AmoebaVdwForce", "AmoebaWcaDispersionForce", "ATMForce", "CMAPTorsionForce",
+    "CMMotionRemover", "CustomAngleForce", "CustomBondForce", "CustomCentroidBondForce", "CustomCompoundBondForce",
+    "CustomCVForce", "CustomExternalForce", "CustomGBForce", "CustomHbondForce", "CustomManyParticleForce",
+    "CustomNonbondedForce", "CustomTorsionForce", "CustomVolumeForce", "GayBerneForce", "GBSAOBCForce",
+    "HarmonicAngleForce", "HarmonicBondForce", "LCPOForce", "NonbondedForce", "OrientationRestraintForce",
+    "PeriodicTorsionForce", "RBTorsionForce", "RGForce", "RMSDForce",
+})  # fmt: skip
+# So are these, but they raise an exception if their solver does not converge.
+_ITERATIVE = frozenset(
+    {"AmoebaGeneralizedKirkwoodForce", "AmoebaMultipoleForce", "ConstantPotentialForce", "HippoNonbondedForce"}
+)
+_BAROSTATS = frozenset(f"MonteCarlo{kind}Barostat" for kind in ("", "Anisotropic", "Flexible", "Membrane"))
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    trust: Trust
+    may_raise: bool
+    """In any evaluation. A barostat may too, but only when the box has become too small."""
+
+    @classmethod
+    def of(cls, system: openmm.System) -> "Behaviour":
+        """Any Force that is not listed here, such as a PythonForce or a plugin's, may do anything at any step."""
+        kinds = {kind for force in system.getForces() for kind in _kinds(force)}
+        if kinds - _PLAIN - _ITERATIVE - _BAROSTATS:
+            return cls(Trust.DRIVEN, may_raise=True)
+        return cls(Trust.FORCES_CONSTANT if kinds & _BAROSTATS else Trust.NOTHING_TO_UPDATE, bool(kinds & _ITERATIVE))
+
+
+def _kinds(force: openmm.Force) -> Iterator[str]:
+    yield type(force).__name__
+    if isinstance(force, openmm.CustomCVForce):
+        for index in range(force.getNumCollectiveVariables()):
+            yield from _kinds(force.getCollectiveVariable(index))
+    if isinstance(force, openmm.ATMForce):
+        for index in range(force.getNumForces()):
+            try:  # its getter hides the class, which serialization shows
+                yield from re.findall(
+                    r'<Force [^>]*\btype="(\w+)"', openmm.XmlSerializer.serialize(force.getForce(index))
+                )
+            except openmm.OpenMMException:
+                yield "unknown"
+
+
+def check_forces(system: openmm.System) -> None:
+    for force in system.getForces():
+        if isinstance(force, openmm.AndersenThermostat):
+            raise ValueError(
+                "system has an AndersenThermostat, which draws Gaussian velocities; remove it, since this "
+                "integrator is a thermostat itself"
+            )
+        if isinstance(force, openmm.DrudeForce):
+            raise ValueError(
+                "system has Drude particles, which need a cold thermostat of their own; "
+                "use openmm.DrudeLangevinIntegrator, or a force field without them"
+            )

@@ -1,0 +1,75 @@
+"""Reading and writing an integrator's variables, and telling whose they are after a load."""
+
+import numpy as np
+import openmm
+from sympy import Symbol
+
+from .._arguments import Array
+from ..kinetic.layout import Layout
+from ..programs import variables as var
+from ..programs.geometry import FAILURES_BEFORE_PROJECTION
+from ..programs.particles import Particles
+from .description import SMALLEST_OWNER, Description, check_format
+
+_INDEX = {symbol: index for index, symbol in enumerate(var.GLOBALS)}
+
+
+class StoredVariables:
+    def __init__(self, integrator: openmm.CustomIntegrator, description: Description) -> None:
+        self._integrator, self._description = integrator, description
+
+    def __getitem__(self, variable: Symbol) -> float:
+        return float(self._integrator.getGlobalVariable(_INDEX[variable]))
+
+    def __setitem__(self, variable: Symbol, value: float) -> None:
+        self._integrator.setGlobalVariable(_INDEX[variable], value)
+
+    def read_all(self) -> dict[Symbol, float]:
+        return {variable: self[variable] for variable in var.GLOBALS}
+
+    def update(self, values: dict[Symbol, float] | dict[Symbol, int]) -> None:
+        for variable, value in values.items():
+            self[variable] = value
+
+    def fill(self, variable: Symbol, values: Array | float) -> None:
+        array = np.broadcast_to(np.asarray(values, dtype=float), (self._description.n_particles, 3))
+        if (array == array[0]).all():
+            try:  # before a Context exists, one row stands for any number of particles
+                self._integrator.setPerDofVariableByName(variable.name, array[:1].copy())
+                return
+            except openmm.OpenMMException:
+                pass
+        self._integrator.setPerDofVariableByName(variable.name, array.copy())
+
+    def start(self, kept: dict[Symbol, float], particles: Particles, layout: Layout) -> None:
+        """Write every variable as for a new integrator, except for the settings and statistics in `kept`."""
+        identity = {
+            var.version: var.FORMAT_VERSION,
+            var.fingerprint: self._description.fingerprint,
+            var.owner: self._description.owner,
+        }
+        chain = {var.stale: 1, var.failures: FAILURES_BEFORE_PROJECTION}
+        self.update(dict.fromkeys(var.GLOBALS, 0.0) | kept | identity | chain)
+        self.fill(var.scale, self[var.kT])
+        self.fill(var.code, np.where(particles.constrained[:, None], -particles.reach()[:, None], layout.codes))
+        if layout.modes:
+            for (_, variable), direction in zip(
+                var.mode_variables(layout.n_modes), layout.modes.directions, strict=True
+            ):
+                self.fill(variable, direction)
+
+    def check_format(self) -> None:
+        # Another integrator's checkpoint leaves arbitrary numbers here, which must not pass for a later format.
+        if self[var.version] in range(1000) and self[var.fingerprint].is_integer() and self[var.fingerprint] > 1e6:
+            check_format(self[var.version], "state")
+
+    def are_own(self) -> bool:
+        """Whether they come from an integrator with the same System and arguments, apart from the three settings."""
+        description = self._description
+        if self[var.version] != var.FORMAT_VERSION or self[var.fingerprint] != description.fingerprint:
+            return False
+        if self[var.owner] >= SMALLEST_OWNER:
+            return self[var.owner] == description.owner
+        # The first release names no owner. There a test shows by what it leaves behind.
+        has_stepped, was_tested = self[var.lanes] > 0, bool(self[var.accepted] or self[var.error])
+        return not has_stepped or was_tested == description.tested

@@ -1,0 +1,112 @@
+"""The momenta of a Context, read and drawn with NumPy."""
+
+import warnings
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+import openmm
+from openmm import unit
+
+from .._arguments import BOLTZMANN, Array
+from ..kinetic.base import check_integrable
+from ..kinetic.layout import Layout
+from ..programs import variables as var
+from ..programs.particles import Particles
+
+
+def reduced_momenta(velocities: Array, masses: Array, layout: Layout, kT: float) -> Array:
+    """Return z = p/√(mε) for velocities in nm/ps."""
+    return velocities * np.sqrt(masses[:, None] / layout.energy_scales(kT))
+
+
+@dataclass(frozen=True)
+class Momenta:
+    context: openmm.Context
+    integrator: openmm.CustomIntegrator
+    particles: Particles
+    layout: Layout
+
+    def read(self, kT: float) -> Array:
+        """Return z."""
+        velocities = self.context.getState(velocities=True).getVelocities(asNumpy=True)
+        speeds = velocities.value_in_unit(unit.nanometer / unit.picosecond)
+        return reduced_momenta(speeds, self.particles.masses, self.layout, kT)
+
+    def write(self, z: Array, kT: float) -> None:
+        masses = self.particles.masses[:, None]
+        squared_speeds = np.divide(self.layout.energy_scales(kT), masses, out=np.zeros_like(z), where=masses > 0)
+        self.context.setVelocities(z * np.sqrt(squared_speeds))
+        self.report_kinetic_energy(z, kT)
+
+    def report_kinetic_energy(self, z: Array, kT: float) -> None:
+        """Write the part of U that the program hands to OpenMM's kinetic-energy expression."""
+        layout, moving = self.layout, np.broadcast_to(self.particles.masses[:, None] > 0, z.shape)
+        joint = np.array([shape.dimension > 1 for shape in layout.shapes])[layout.codes]
+        if layout.modes or joint.any():
+            separable = np.where(joint, 0, z**2 / 2 if layout.modes else layout.value(z))
+            excess = np.sum(layout.energy_scales(kT) * (layout.value(z) - separable), where=bool(layout.modes) | moving)
+            self.integrator.setPerDofVariableByName(var.excess.name, np.full_like(z, excess / moving.sum()))
+
+    def temperature(self, kT: float) -> float:
+        """Return p·∇U/k per degree of freedom, in kelvin. The centre of mass moves, so it counts."""
+        z = self.read(kT)
+        virial = np.sum(self.layout.energy_scales(kT) * z * self.layout.gradient(z))
+        return float(virial / (BOLTZMANN * self.particles.degrees_of_freedom))
+
+    def draw(self, kT: float, rng: np.random.Generator) -> None:
+        self.write(self.layout.sample(kT, rng), kT)
+        if len(self.particles.pairs):
+            self.context.applyVelocityConstraints(self.integrator.getConstraintTolerance())
+
+    def redraw_special(self, kT: float) -> None:
+        """Draw anew where U is not quadratic. The present momenta are the seed, so that a seeded run stays one."""
+        check_integrable(self.layout, kT)
+        z = self.read(kT)
+        self.write(self.layout.resample(z, kT, np.random.default_rng(zlib.crc32(z.tobytes()))), kT)
+
+
+class VelocityWatch:
+    """Looks at velocities that were set from outside, for the Gaussian law where another should be.
+
+    The evidence is the log of the likelihood ratio. Under the right law it passes t with a chance below exp(−t).
+    """
+
+    _EVIDENCE_AT_A_START = 5
+    _CERTAIN = 30
+    _REPEATS = 3
+
+    def __init__(self) -> None:
+        self._is_pending = self._has_warned = False
+        self.note_new_start()
+
+    def note_new_start(self) -> None:
+        self._is_start, self._evidence, self._draws = True, 0.0, 0
+
+    def note_replaced(self) -> None:
+        self._is_pending = True
+
+    def note_drawn(self) -> None:
+        self._is_pending = False
+
+    def before_steps(self, momenta: Momenta, kT: float, has_friction: bool) -> None:
+        if self._is_pending and momenta.layout.special_shapes:
+            self._inspect(momenta, kT, has_friction)
+        self._is_pending = self._is_start = False
+
+    def _inspect(self, momenta: Momenta, kT: float, has_friction: bool) -> None:
+        evidence, is_hot = momenta.layout.compare_with_gaussian(momenta.read(kT), kT, momenta.particles.masses > 0)
+        # Too slow a start only takes longer. Too fast a one can freeze the chain, or blow it up.
+        if has_friction and is_hot and evidence > (self._EVIDENCE_AT_A_START if self._is_start else self._CERTAIN):
+            momenta.redraw_special(kT)
+        if self._is_start or not np.isfinite(evidence):
+            return
+        self._evidence = max(0.0, self._evidence + evidence)
+        self._draws = self._draws + 1 if self._evidence else 0
+        if self._evidence > self._CERTAIN and self._draws >= self._REPEATS and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                "The velocities keep being replaced by ones that do not follow the law of this kinetic energy, which "
+                "biases every average. Draw them with openmm_gke.draw_momenta() or setVelocitiesToTemperature().",
+                stacklevel=5,
+            )

@@ -1,0 +1,100 @@
+"""Warns when a chain hardly moves, or when its constraint solver fails."""
+
+import math
+import warnings
+
+import openmm
+from openmm import unit
+
+from ..programs import variables as var
+from .description import Description
+from .statistics import LowAcceptanceWarning, Statistics, read_statistics
+
+_FIRST_WINDOW, _LATER_WINDOW = 25, 200
+_LOWEST = 0.05
+# At a usual step, an atom of a liquid forgets its velocity within about this many force evaluations.
+_MEMORY = 50
+
+
+def progress(acceptance: float, damping: float) -> float:
+    """Return the diffusion of a free particle under GHMC, against the same steps with no rejection.
+
+    Each rejection reverses the velocity, which otherwise decays by exp(−damping) in a step.
+
+    >>> progress(1, 0.02), round(progress(0.5, 0.02), 2), round(progress(0.5, 9), 2)
+    (1.0, 0.01, 0.5)
+    """
+    decay = math.exp(-damping)
+
+    def spread(rate: float) -> float:
+        return rate + 2 * rate**2 * decay / (1 - decay * (2 * rate - 1))
+
+    return spread(acceptance) / spread(1)
+
+
+class AcceptanceWatch:
+    """Looks at a short first window of steps, then at longer ones, and gives each kind of warning once."""
+
+    def __init__(self, description: Description) -> None:
+        self._description = description
+        self._given: set[type[Warning]] = set()
+        self.forget()
+
+    def forget(self) -> None:
+        self.steps_left = _FIRST_WINDOW
+        self._latest: Statistics | None = None
+        self._window: Statistics | None = None
+
+    def before_steps(self, integrator: openmm.CustomIntegrator) -> None:
+        # A loaded state, or a library that rewrites the variables, moves the counters between calls.
+        if self._latest is None or self._latest.steps != integrator.getGlobalVariableByName(var.steps.name):
+            self._latest = read_statistics(integrator)
+
+    def after_steps(self, integrator: openmm.CustomIntegrator, steps: int) -> None:
+        earlier, self._latest = self._latest, read_statistics(integrator)
+        assert earlier is not None
+        window = self._latest - earlier if self._window is None else self._window + (self._latest - earlier)
+        self._window, self.steps_left = window, self.steps_left - steps
+        if self.steps_left > 0:
+            return
+        self._window, self.steps_left = None, _LATER_WINDOW
+        complaints = {LowAcceptanceWarning: self._of_progress(window, integrator), UserWarning: self._of_solver(window)}
+        for category, message in complaints.items():
+            if message and category not in self._given:
+                self._given.add(category)
+                warnings.warn(message, category, stacklevel=7)
+
+    def _of_progress(self, window: Statistics, integrator: openmm.CustomIntegrator) -> str | None:
+        accepted = f"GHMC accepted {window.hamiltonian_accepted} of its last {window.hamiltonian_attempts} proposals"
+        rate, tests = window.hamiltonian_acceptance, window.hamiltonian_attempts
+        if rate < _LOWEST:
+            return (
+                f"{accepted}, so the trajectory is nearly frozen. If atoms overlap, minimize the energy first. "
+                "If the structure is freshly minimized, warm it up with GeneralizedLangevinIntegrator. "
+                "Otherwise reduce the step size: openmm_gke.tune() or `openmm-gke tune` finds a good one."
+            )
+        time = integrator.getStepSize().value_in_unit(unit.picosecond) * window.steps / tests
+        damping = integrator.getGlobalVariableByName(var.friction.name) * time + self._description.substeps / _MEMORY
+        at_best = min(1, rate + 2 * math.sqrt(abs(rate * (1 - rate)) / tests))
+        if progress(at_best, damping) < _LOWEST:
+            return (
+                f"{accepted}. Each rejection reverses the momenta, so the atoms retrace their paths and move about "
+                f"{float(f'{1 / progress(rate, damping):.1g}'):.0f} times less than with no test. Test once in a long "
+                "trajectory, with substeps=: openmm_gke.tune() or `openmm-gke tune` finds the settings."
+            )
+        if window.momentum_acceptance < _LOWEST:
+            return (
+                f"The acceptance of momentum updates is {window.momentum_acceptance:.1%}, so the thermostat "
+                "hardly acts. Reduce the friction or the step size, or choose a smoother kinetic energy."
+            )
+        return None
+
+    def _of_solver(self, window: Statistics) -> str | None:
+        if not (self._description.verifies_constraints and window.nonfinite_proposals):
+            return None
+        return (
+            f"{window.nonfinite_proposals} of the last {window.hamiltonian_attempts} proposals blew up or defeated the "
+            "constraint solver, and were rejected. These constraints are strongly coupled, so the solver can fail on "
+            "valid shapes, which then go unsampled. If it goes on after equilibration, reduce the step size or "
+            "constrain only the bonds to light hydrogens."
+        )
