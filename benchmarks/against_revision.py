@@ -5,6 +5,7 @@ Each version runs in a process of its own, and the two take turns. Keep the mach
 
 import io
 import multiprocessing
+import os
 import subprocess
 import sys
 import tarfile
@@ -15,7 +16,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 FIRST_RELEASE = "faf37e4"
-ROUNDS, SECONDS_PER_ROUND = 24, 0.15
+ROUNDS, SECONDS_PER_ROUND = 100, 0.04
 # The system, whether there is a test, the kinetic energy, the substeps and the platform.
 CASES = {
     "well": ("well", True, "component", 1, "Reference"),
@@ -60,6 +61,7 @@ def simulation_for(name):
 def serve(source, pipe):
     sys.path.insert(0, str(source))
     warnings.simplefilter("ignore")
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # cores can differ in speed
     while request := pipe.recv():
         if isinstance(request, str):
             simulation, request = simulation_for(request), 10
@@ -74,7 +76,8 @@ def main(revision=FIRST_RELEASE, *names):
 
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.run(["git", "archive", revision, "openmm_gke"], cwd=ROOT, capture_output=True, check=True)
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(earlier, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(earlier, filter="data")
         spawn, pipes = multiprocessing.get_context("spawn"), []
         for source in (ROOT, earlier):
             ours, theirs = spawn.Pipe()
@@ -86,8 +89,10 @@ def main(revision=FIRST_RELEASE, *names):
 
         for name in names or CASES:
             ask(name)
-            steps = max(2, round(SECONDS_PER_ROUND / ask(10)[0]))
+            steps = max(1, round(SECONDS_PER_ROUND / ask(10)[0]))
             report(f"{name}: time per step / {revision}", *zip(*(ask(steps) for _ in range(ROUNDS)), strict=True))
+        for pipe in pipes:
+            pipe.send(None)
 
 
 if __name__ == "__main__":

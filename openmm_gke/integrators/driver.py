@@ -1,7 +1,6 @@
 """Python's step(): it runs the program as the plan says, and leaves a tested state whatever interrupts it."""
 
 import warnings
-from collections.abc import Callable
 
 import openmm
 from openmm import unit
@@ -17,97 +16,93 @@ from .watch import AcceptanceWatch
 def run_steps(binding: Binding, steps: int, watch: AcceptanceWatch) -> None:
     _begin(binding)
     variables, forces = binding.variables, binding.simulated.forces
-
-    def run(left: int) -> None:
-        variables.update({var.on_host: binding.on_host, var.stale: 1, var.driver: forces.trust})
-        while left:
-            chunk = 1 if forces.may_raise else min(left, watch.steps_left)
-            watch.before_steps(binding.integrator)
-            _advance(binding, chunk)
-            watch.after_steps(binding.integrator, chunk)
-            left -= chunk
-
-    def rest() -> None:
-        variables.update(BETWEEN_CALLS | {var.owner: binding.description.owner})
-
-    _then(lambda: run(steps), rest, rest)
-
-
-def _then(action: Callable[[], None], on_success: Callable[[], None], on_failure: Callable[[], None]) -> None:
-    """A `finally` block would not do, since Ctrl-C can arrive inside it."""
+    resting = BETWEEN_CALLS | {var.owner: binding.description.owner}
+    # Here and below a `finally` block would not do, since Ctrl-C can arrive inside it.
     try:
-        action()
-        on_success()
+        variables.update({var.on_host: binding.on_host, var.driver: int(forces.trust)})
+        while steps:
+            stretch = _Stretch(binding, 1 if forces.may_raise else min(steps, watch.steps_left))
+            watch.before_steps(binding.integrator, stretch.steps_counted)
+            stretch.run()
+            watch.after_steps(binding.integrator, stretch.steps)
+            steps -= stretch.steps
+        variables.update(resting)
     except BaseException:
-        on_failure()
+        variables.update(resting)
         raise
 
 
 def _begin(binding: Binding) -> None:
-    variables, simulated = binding.variables, binding.simulated
+    variables, simulated, description = binding.variables, binding.simulated, binding.description
     if not variables.are_own():  # loaded before this library was imported
         variables.check_format()
         if variables[var.version] != var.FORMAT_VERSION:
-            raise ValueError(
-                "another integrator's checkpoint has overwritten this one; import openmm_gke before loading"
-            )
+            raise ValueError("another integrator's checkpoint has overwritten this one; import openmm_gke first")
         variables.start({name: variables[name] for name in var.SETTINGS}, simulated.particles, simulated.layout)
-    kT, friction = variables[var.kT], variables[var.friction]
     if binding.has_loaded_settings:
         binding.has_loaded_settings = False
         warnings.warn(
-            f"The loaded state has set the integrator to its own {kT / BOLTZMANN:g} K and {friction:g} /ps. "
-            "To use other values, call setTemperature() and setFriction() after loading.",
+            f"The loaded state has set the integrator to its own {variables[var.kT] / BOLTZMANN:g} K and "
+            f"{variables[var.friction]:g} /ps. To use other values, call setTemperature() and setFriction() "
+            "after loading.",
             stacklevel=4,
         )
-    binding.velocities.before_steps(binding.momenta, kT, has_friction=friction > 0)
-    if not binding.description.tested:
+    if binding.velocities.needs_look:
+        binding.velocities.look(binding.momenta, variables[var.kT], has_friction=variables[var.friction] > 0)
+    if not description.tested:
         variables[var.blown_up] = 0
-    if binding.description.plan.virtual_sites:
+    if description.plan.virtual_sites:
         binding.context.computeVirtualSites()
 
 
-def _advance(binding: Binding, steps: int) -> None:
-    context, integrator, variables = binding.context, binding.integrator, binding.variables
-    forces, calls = binding.simulated.forces, binding.description.plan.calls_per_step(binding.on_host)
-    step_size = integrator.getStepSize().value_in_unit(unit.picosecond)
-    time, count, counted = (
-        context.getTime().value_in_unit(unit.picosecond),
-        context.getStepCount(),
-        variables[var.steps],
-    )
-    is_at_risk = forces.may_raise or forces.trust < var.Trust.NOTHING_TO_UPDATE
-    snapshot = (context.getState(positions=True, velocities=True), variables.read_all()) if is_at_risk else None
+class _Stretch:
+    """Steps that run with no look from Python in between, and where they started."""
 
-    def call_program() -> None:
-        if not forces.may_raise:
-            openmm.CustomIntegrator.step(integrator, steps * calls)
+    def __init__(self, binding: Binding, steps: int) -> None:
+        self.steps = steps
+        self.steps_counted = binding.variables[var.steps]
+        self._binding = binding
+        self._context = context = binding.context
+        self._step_size = binding.integrator.getStepSize().value_in_unit(unit.picosecond)
+        self._time, self._count = context.getTime().value_in_unit(unit.picosecond), context.getStepCount()
+        self._snapshot = None
+        if binding.simulated.forces.may_interrupt:
+            self._snapshot = context.getState(positions=True, velocities=True), binding.variables.read_all()
+
+    def run(self) -> None:
+        is_tested = self._binding.description.tested
+        try:
+            self._call_program()
+            self._set_clock(self.steps)
+        except BaseException as error:
+            self._recover()
+            if not is_tested and "Particle coordinate is NaN" in str(error):
+                raise openmm.OpenMMException(BLOW_UP) from error
+            raise
+        if not is_tested and self._binding.variables[var.blown_up]:
+            raise openmm.OpenMMException(BLOW_UP)
+
+    def _call_program(self) -> None:
+        binding = self._binding
+        calls = self.steps * binding.description.plan.calls_per_step(binding.on_host)
+        if not binding.simulated.forces.may_raise:
+            openmm.CustomIntegrator.step(binding.integrator, calls)
             return
-        for _ in range(calls):  # a Force may read the clock, which must stand still during a trajectory
-            context.setTime(time)
-            context.setStepCount(count)
-            openmm.CustomIntegrator.step(integrator, 1)
+        for _ in range(calls):
+            self._set_clock(0)  # a Force may read it, and must not see it move within a step
+            openmm.CustomIntegrator.step(binding.integrator, 1)
 
-    def set_clock() -> None:
-        # The clock counts calls, and on CPU it also ignores a change of the step size.
-        taken = round(variables[var.steps] - counted)
-        context.setStepCount(count + taken)
-        context.setTime(time + taken * step_size)
+    def _set_clock(self, steps_taken: int) -> None:
+        # OpenMM's clock counts calls, and on CPU it also ignores a change of the step size.
+        self._context.setStepCount(self._count + steps_taken)
+        self._context.setTime(self._time + steps_taken * self._step_size)
 
-    def recover() -> None:
-        integrator.setStepSize(step_size)
-        if snapshot:
-            context.setState(snapshot[0])
-            variables.update(snapshot[1])
+    def _recover(self) -> None:
+        binding, variables = self._binding, self._binding.variables
+        binding.integrator.setStepSize(self._step_size)
+        if self._snapshot:
+            self._context.setState(self._snapshot[0])
+            variables.update(self._snapshot[1])
             binding.velocities.note_drawn()
             binding.momenta.report_kinetic_energy(binding.momenta.read(variables[var.kT]), variables[var.kT])
-        set_clock()
-
-    try:
-        _then(call_program, set_clock, recover)
-    except openmm.OpenMMException as error:
-        if not binding.description.tested and "coordinate is NaN" in str(error):
-            raise openmm.OpenMMException(BLOW_UP) from error
-        raise
-    if not binding.description.tested and variables[var.blown_up]:
-        raise openmm.OpenMMException(BLOW_UP)
+        self._set_clock(round(variables[var.steps] - self.steps_counted))

@@ -28,7 +28,12 @@ _BAROSTATS = frozenset(f"MonteCarlo{kind}Barostat" for kind in ("", "Anisotropic
 class Behaviour:
     trust: Trust
     may_raise: bool
-    """In any evaluation. A barostat may too, but only when the box has become too small."""
+    """In any evaluation."""
+
+    @property
+    def may_interrupt(self) -> bool:
+        """A barostat raises too, in the middle of a move, when the box becomes too small."""
+        return self.may_raise or self.trust < Trust.NOTHING_TO_UPDATE
 
     @classmethod
     def of(cls, system: openmm.System) -> "Behaviour":

@@ -1,6 +1,7 @@
 """Acceptance statistics."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import openmm
@@ -49,9 +50,6 @@ class Statistics:
     def __sub__(self, earlier: "Statistics") -> "Statistics":
         return Statistics(**{name: value - getattr(earlier, name) for name, value in vars(self).items()})
 
-    def __add__(self, later: "Statistics") -> "Statistics":
-        return Statistics(**{name: value + getattr(later, name) for name, value in vars(self).items()})
-
     def __repr__(self) -> str:
         rates = ("hamiltonian_acceptance", "momentum_acceptance", "frozen_fraction")
         parts = [f"{name}={getattr(self, name):.6g}" for name in rates]
@@ -63,8 +61,19 @@ def _mean(total: float, count: int) -> float:
     return total / count if count else math.nan
 
 
+_COUNTERS = [var.GLOBALS.index(counter) for counter in var.COUNTERS]
+
+
+def read_counters(integrator: openmm.CustomIntegrator) -> list[float]:
+    return list(map(integrator.getGlobalVariable, _COUNTERS))
+
+
 def read_statistics(integrator: openmm.CustomIntegrator) -> Statistics:
-    value = {counter: integrator.getGlobalVariableByName(counter.name) for counter in var.COUNTERS}
+    return statistics_of(read_counters(integrator))
+
+
+def statistics_of(counters: Iterable[float]) -> Statistics:
+    value = dict(zip(var.COUNTERS, counters, strict=True))
     return Statistics(
         steps=round(value[var.steps]),
         hamiltonian_attempts=round(value[var.h_tests]),

@@ -89,7 +89,11 @@ class VelocityWatch:
     def note_drawn(self) -> None:
         self._is_pending = False
 
-    def before_steps(self, momenta: Momenta, kT: float, has_friction: bool) -> None:
+    @property
+    def needs_look(self) -> bool:
+        return self._is_pending or self._is_start
+
+    def look(self, momenta: Momenta, kT: float, has_friction: bool) -> None:
         if self._is_pending and momenta.layout.special_shapes:
             self._inspect(momenta, kT, has_friction)
         self._is_pending = self._is_start = False

@@ -3,12 +3,13 @@
 import math
 import warnings
 
+import numpy as np
 import openmm
 from openmm import unit
 
 from ..programs import variables as var
 from .description import Description
-from .statistics import LowAcceptanceWarning, Statistics, read_statistics
+from .statistics import LowAcceptanceWarning, Statistics, read_counters, statistics_of
 
 _FIRST_WINDOW, _LATER_WINDOW = 25, 200
 _LOWEST = 0.05
@@ -42,22 +43,21 @@ class AcceptanceWatch:
 
     def forget(self) -> None:
         self.steps_left = _FIRST_WINDOW
-        self._latest: Statistics | None = None
-        self._window: Statistics | None = None
+        self._latest = [0.0] * len(var.COUNTERS)
+        self._origin = np.zeros(len(var.COUNTERS))  # the counters at the start of the window
 
-    def before_steps(self, integrator: openmm.CustomIntegrator) -> None:
-        # A loaded state, or a library that rewrites the variables, moves the counters between calls.
-        if self._latest is None or self._latest.steps != integrator.getGlobalVariableByName(var.steps.name):
-            self._latest = read_statistics(integrator)
+    def before_steps(self, integrator: openmm.CustomIntegrator, steps_counted: float) -> None:
+        if steps_counted != self._latest[0]:  # a loaded state, or a library that rewrites the variables
+            counters = read_counters(integrator)
+            self._origin, self._latest = self._origin + np.subtract(counters, self._latest), counters
 
     def after_steps(self, integrator: openmm.CustomIntegrator, steps: int) -> None:
-        earlier, self._latest = self._latest, read_statistics(integrator)
-        assert earlier is not None
-        window = self._latest - earlier if self._window is None else self._window + (self._latest - earlier)
-        self._window, self.steps_left = window, self.steps_left - steps
+        self._latest = read_counters(integrator)
+        self.steps_left -= steps
         if self.steps_left > 0:
             return
-        self._window, self.steps_left = None, _LATER_WINDOW
+        window = statistics_of((self._latest - self._origin).tolist())
+        self._origin, self.steps_left = np.array(self._latest), _LATER_WINDOW
         complaints = {LowAcceptanceWarning: self._of_progress(window, integrator), UserWarning: self._of_solver(window)}
         for category, message in complaints.items():
             if message and category not in self._given:

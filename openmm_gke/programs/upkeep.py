@@ -23,7 +23,7 @@ from .terms import Terms
 _MONITOR_INTERVAL = 10
 _ALWAYS_MONITORED_PARTICLES = 16
 
-_BLOW_UP_INTERVAL = 20  # force evaluations
+_BLOW_UP_INTERVAL = 50  # force evaluations
 # No start that could relax has this much kinetic energy, in kT or, when that is smaller, in kJ/mol.
 _RUNAWAY_MEAN, _RUNAWAY_TOTAL = 1e5, 1e9
 
