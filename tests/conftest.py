@@ -1,5 +1,6 @@
 import os
 import shlex
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import settings
@@ -8,7 +9,7 @@ from hypothesis import settings
 for name, value in {
     "OMP_NUM_THREADS": "1",
     "OPENMM_CPU_THREADS": "1",
-    "POCL_MAX_PTHREAD_COUNT": "1",
+    "POCL_DEVICES": "basic",
     "POCL_WORK_GROUP_METHOD": "loops",
     "POCL_WORK_GROUP_SPECIALIZATION": "0",
     "MPLBACKEND": "Agg",
@@ -22,21 +23,18 @@ if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_seta
 
 
 def pytest_addoption(parser):
-    parser.addoption("--full-matrix", action="store_true", help="add the slow repeats on OpenCL")
+    parser.addoption("--full-matrix", action="store_true", help="add OpenCL, nvcc and the slow repeats")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """A Context takes seconds on PoCL, so by default the two integrators share the three precisions between them."""
-    spare = {(True, "OpenCL-mixed"), (False, "OpenCL-single"), (False, "OpenCL-double")}
+    """A Context takes seconds on PoCL, so by default only a few tests use it."""
 
-    def is_spare(item):
-        values = item.callspec.params if item.get_closest_marker("precisions") else {}
-        return item.get_closest_marker("extended") or (
-            "kind" in values and (values["kind"].__name__ == "GHMCIntegrator", values["platform"]) in spare
-        )
-
+    for item in items:
+        if "OpenCL" in item.name and not item.get_closest_marker("core"):
+            item.add_marker(pytest.mark.extended)
     if not config.getoption("--full-matrix"):
-        items[:] = [item for item in items if not is_spare(item)]
+        items[:] = [item for item in items if not item.get_closest_marker("extended")]
 
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -60,3 +58,17 @@ def cli(tmp_path, monkeypatch, capfd):
         return output.err if status == 2 else output.out
 
     return run
+
+
+@pytest.fixture
+def runner():
+    from openmm_gke import studies
+
+    with ThreadPoolExecutor(1) as executor:
+        yield studies.Runner(executor)
+
+
+@pytest.fixture
+def without_the_test(monkeypatch):
+    """GHMC accepts every finite proposal."""
+    monkeypatch.setattr("openmm_gke.programs.metropolis.metropolis", lambda error, coin: 1 + 0 * coin)

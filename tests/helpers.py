@@ -29,9 +29,11 @@ ENERGY = kinetic.Relativistic(2)
 both_integrators = pytest.mark.parametrize("kind", [GHMC, LANGEVIN], ids=["ghmc", "langevin"])
 
 
-def every_platform(test):
-    platforms = pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double"])
-    return pytest.mark.precisions(platforms(test))
+every_platform = pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double"])
+
+
+def core(*values):
+    return pytest.param(*values, marks=pytest.mark.core)
 
 
 def extended(*values):
@@ -104,6 +106,13 @@ def misses(measure):
         return not measure() < TOLERANCE
     except AssertionError:
         return True
+    except openmm.OpenMMException as error:
+        return "blown up" in str(error)
+
+
+def must_miss():
+    """For a control, which runs a test with a correction removed: the comparison with the exact value must fail."""
+    return pytest.raises(AssertionError, match=r"deviation|stuck")
 
 
 def average(observable, energy, lower=0.0, upper=60.0):

@@ -56,6 +56,13 @@ def stored(name):
         return archive.read(name)
 
 
+def variable_names(integrator):
+    return (
+        [integrator.getGlobalVariableName(i) for i in range(integrator.getNumGlobalVariables())],
+        [integrator.getPerDofVariableName(i) for i in range(integrator.getNumPerDofVariables())],
+    )
+
+
 def integrator_files(name):
     system, positions, integrator = build(name)
     simulation, state = simulate(system, integrator, positions=positions), io.StringIO()

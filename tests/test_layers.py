@@ -14,7 +14,7 @@ LAYERS = ["kinetic", "programs", "integrators", "systems", "analysis", "runs", "
 
 
 def test_importing_loads_no_plotting_cli_or_cluster_library():
-    heavy = {"matplotlib", "mdtraj", "tqdm", "distributed", "dask", "loky", "openmm_gke.cli"}
+    heavy = {"matplotlib", "mdtraj", "tqdm", "distributed", "dask", "loky", "openmmtools", "openmm_gke.cli"}
     result = subprocess.run(
         [sys.executable, "-c", "import sys, openmm_gke; print(*sys.modules)"], capture_output=True, text=True
     )

@@ -1,6 +1,5 @@
 """What both integrators share: their settings, their statistics and their step()."""
 
-import warnings
 import weakref
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -10,6 +9,7 @@ import sympy
 from openmm import unit
 
 from .._arguments import BOLTZMANN, Amount, integer, non_negative, one_of, positive, thermal_energy
+from .._warnings import warn
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
 from ..programs import variables as var
@@ -61,7 +61,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         substeps = integer("substeps", substeps)
         particles = Particles.of(system)
         check_forces(system)
-        layout = assign_energy(energy, particles, warn=True)
+        layout = assign_energy(energy, particles, announce=True)
         check_integrable(layout, kT)
         check_method("momentumUpdate", momentumUpdate, layout)
         description = Description(
@@ -123,10 +123,9 @@ class KineticIntegrator(openmm.CustomIntegrator):
         ):
             self._temperature_changes += 1
             if self._temperature_changes == 3:
-                warnings.warn(
+                warn(
                     "The temperature keeps changing while energy_scale is fixed. Tempering and replica "
-                    "exchange rescale velocities by sqrt(T2/T1), which is exact only without energy_scale.",
-                    stacklevel=2,
+                    "exchange rescale velocities by sqrt(T2/T1), which is exact only without energy_scale."
                 )
         self._choose(var.kT, kT)
         if self._description.shapes.special_shapes:
@@ -193,4 +192,5 @@ class KineticIntegrator(openmm.CustomIntegrator):
 
     def step(self, steps: int) -> None:
         """Advance the simulation by `steps` steps."""
-        run_steps(self._own_binding(), integer("steps", steps, minimum=0), self._watch)
+        steps = integer("steps", steps, minimum=0)
+        run_steps(self._own_binding(), steps, self._watch)

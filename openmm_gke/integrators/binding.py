@@ -1,6 +1,5 @@
 """One of our integrators in one Context."""
 
-import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from openmm import unit
 
 from .._arguments import BOLTZMANN, Amount, finite
 from .._platforms import HOST_PRECISION
+from .._warnings import warn
 from ..kinetic.layout import Layout
 from ..programs import variables as var
 from ..programs.particles import Particles, assign_energy
@@ -102,7 +102,7 @@ class Binding:
             )
         else:
             return
-        warnings.warn(f"{reason}. Create the integrator anew, and load a state to continue.", stacklevel=6)
+        warn(f"{reason}. Create the integrator anew, and load a state to continue.")
 
     def check_new_context(self) -> None:
         """openmmtools takes a plain CustomIntegrator for one with no thermostat, adds one, and sets only that."""

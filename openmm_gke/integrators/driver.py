@@ -1,11 +1,10 @@
 """Python's step(): it runs the program as the plan says, and leaves a tested state whatever interrupts it."""
 
-import warnings
-
 import openmm
 from openmm import unit
 
 from .._arguments import BOLTZMANN
+from .._warnings import warn
 from ..programs import variables as var
 from ..programs.plan import BETWEEN_CALLS
 from ..programs.refusals import BLOW_UP
@@ -41,11 +40,10 @@ def _begin(binding: Binding) -> None:
         variables.start({name: variables[name] for name in var.SETTINGS}, simulated.particles, simulated.layout)
     if binding.has_loaded_settings:
         binding.has_loaded_settings = False
-        warnings.warn(
+        warn(
             f"The loaded state has set the integrator to its own {variables[var.kT] / BOLTZMANN:g} K and "
             f"{variables[var.friction]:g} /ps. To use other values, call setTemperature() and setFriction() "
-            "after loading.",
-            stacklevel=4,
+            "after loading."
         )
     if binding.velocities.needs_look:
         binding.velocities.look(binding.momenta, variables[var.kT], has_friction=variables[var.friction] > 0)

@@ -1,6 +1,5 @@
 """The momenta of a Context, read and drawn with NumPy."""
 
-import warnings
 import zlib
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import openmm
 from openmm import unit
 
 from .._arguments import BOLTZMANN, Array
+from .._warnings import warn
 from ..kinetic.base import check_integrable
 from ..kinetic.layout import Layout
 from ..programs import variables as var
@@ -109,8 +109,7 @@ class VelocityWatch:
         self._draws = self._draws + 1 if self._evidence else 0
         if self._evidence > self._CERTAIN and self._draws >= self._REPEATS and not self._has_warned:
             self._has_warned = True
-            warnings.warn(
+            warn(
                 "The velocities keep being replaced by ones that do not follow the law of this kinetic energy, which "
-                "biases every average. Draw them with openmm_gke.draw_momenta() or setVelocitiesToTemperature().",
-                stacklevel=5,
+                "biases every average. Draw them with openmm_gke.draw_momenta() or setVelocitiesToTemperature()."
             )

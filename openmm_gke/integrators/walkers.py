@@ -3,7 +3,6 @@
 import copy
 import math
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +16,7 @@ from .._arguments import Amount, Array, integer, non_negative, one_of, positive,
 from .._formulas.functions import lower, numpy_function
 from .._formulas.parser import parse_formula
 from .._platforms import choose_platform
+from .._warnings import warn
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
 from ..programs.momentum import check_method
@@ -160,10 +160,9 @@ class Walkers:
             wasted += chunk * int(np.count_nonzero(steps[members] >= 0))
         capped = steps < 0
         if capped.any():
-            warnings.warn(
+            warn(
                 f"{capped.sum()} of {n_walkers} walkers had not reached the target at max_time, "
-                "so the mean is a lower bound; raise max_time",
-                stacklevel=2,
+                "so the mean is a lower bound; raise max_time"
             )
         return HittingTimes(np.where(capped, max_steps, steps) * self._step_size, capped)
 

@@ -1,12 +1,12 @@
 """Warns when a chain hardly moves, or when its constraint solver fails."""
 
 import math
-import warnings
 
 import numpy as np
 import openmm
 from openmm import unit
 
+from .._warnings import warn
 from ..programs import variables as var
 from .description import Description
 from .statistics import LowAcceptanceWarning, Statistics, read_counters, statistics_of
@@ -62,7 +62,7 @@ class AcceptanceWatch:
         for category, message in complaints.items():
             if message and category not in self._given:
                 self._given.add(category)
-                warnings.warn(message, category, stacklevel=7)
+                warn(message, category)
 
     def _of_progress(self, window: Statistics, integrator: openmm.CustomIntegrator) -> str | None:
         accepted = f"GHMC accepted {window.hamiltonian_accepted} of its last {window.hamiltonian_attempts} proposals"

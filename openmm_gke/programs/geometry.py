@@ -4,7 +4,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from .._formulas.functions import delta, floor, let, select, step
+from .._formulas.functions import floor, let, select, step
 from . import variables as var
 from .equations import MAX_DISPLACEMENT, drift
 from .particles import Particles
@@ -16,7 +16,7 @@ FAILURES_BEFORE_PROJECTION = 3
 
 _REACH = -var.code
 # How far a second projection may move an atom, in units of its reach, or a velocity, in thermal speeds.
-_POSITION_SLACK, _SINGLE_PRECISION_SLACK, _VELOCITY_SLACK = 4e-6, 1e-3, 1e-3
+_SLACK_IN_DOUBLE, _SLACK_IN_SINGLE = 4e-6, 1e-3
 _ABSURD_SPEED = 1e6  # thermal speeds
 
 
@@ -120,8 +120,7 @@ class VerifiedRattle(GuardedRattle):
         first = self._program.vector("the positions after one projection")
         self._program.set_per_dof(first, var.x)
         self._program.constrain_positions()
-        slack = select(is_rounded_to_single(_REACH), _SINGLE_PRECISION_SLACK, _POSITION_SLACK)
-        has_succeeded = within_reach * step(slack * _REACH - abs(let(var.x - first)))
+        has_succeeded = within_reach * step(_slack() * _REACH - abs(let(var.x - first)))
         if self._plan.virtual_sites:  # a large cluster can absorb a leap, in the projection that places the sites
             self._program.set_per_dof(var.v, self._failed_unless(has_succeeded, var.v))
         self._replace_unless(has_succeeded, before + 2 * _REACH)
@@ -129,7 +128,7 @@ class VerifiedRattle(GuardedRattle):
     def projected_at_end(self, velocity: Expr) -> Expr:
         first = self.projected_copy("the velocity after one projection")
         self._program.constrain_velocities()
-        has_converged = step(_VELOCITY_SLACK * self._terms.speed - abs(let(var.v - first)))
+        has_converged = step(_slack() * self._terms.speed - abs(let(var.v - first)))
         return self._failed_unless(has_converged, var.v)
 
     def _usable_velocity(self) -> Expr:
@@ -138,9 +137,9 @@ class VerifiedRattle(GuardedRattle):
         return self._terms.pick({CONSTRAINED: select(is_usable, var.v, 0)}, var.v)
 
 
-def is_rounded_to_single(reach: Expr) -> Expr:
+def _slack() -> Expr:
     """A program cannot ask for its precision, but only a double keeps the last digits of a reach."""
-    return delta(2**40 * reach - floor(2**40 * reach))
+    return select(2**40 * _REACH - floor(2**40 * _REACH), _SLACK_IN_DOUBLE, _SLACK_IN_SINGLE)
 
 
 def geometry_for(program: Program, plan: Plan, terms: Terms, particles: Particles) -> Geometry:

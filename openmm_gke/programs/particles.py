@@ -1,7 +1,6 @@
 """What a program must know about a System's particles, and which energy each of them gets."""
 
 import hashlib
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +10,7 @@ from openmm import unit
 from scipy import sparse
 
 from .._arguments import Array
+from .._warnings import warn
 from ..kinetic import ByAtoms, KineticEnergy
 from ..kinetic.layout import Layout
 
@@ -116,7 +116,7 @@ NONE = _digest(np.empty(0))
 _HOW_TO_FREE_ATOMS = "create the System with constraints=None (and rigidWater=False for water) and a smaller step"
 
 
-def assign_energy(energy: KineticEnergy, particles: Particles, warn: bool = False) -> Layout:
+def assign_energy(energy: KineticEnergy, particles: Particles, announce: bool = False) -> Layout:
     """Lay `energy` over the particles. Constrained atoms stay quadratic: nothing else is exact on them."""
     layout = energy._layout(particles.masses)
     if layout.modes:
@@ -137,12 +137,11 @@ def assign_energy(energy: KineticEnergy, particles: Particles, warn: bool = Fals
             f"kineticEnergy {energy!r} reaches no atom: each one is massless or in a constraint, and so stays "
             f"quadratic; use kinetic.Quadratic(), or {_HOW_TO_FREE_ATOMS}"
         )
-    if warn and (chosen & constrained).any():
-        warnings.warn(
+    if announce and (chosen & constrained).any():
+        warn(
             f"{reached} of {np.count_nonzero(massive)} atoms carry {energy!r}; the others are in constraints "
             f"and stay quadratic, which keeps sampling exact. To reach more, {_HOW_TO_FREE_ATOMS}. "
-            "To silence this, name the free atoms in kinetic.ByAtoms.",
-            stacklevel=3,
+            "To silence this, name the free atoms in kinetic.ByAtoms."
         )
     return layout
 

@@ -125,7 +125,7 @@ def _named(candidates: Any, setup: Setup) -> dict[str, Candidate]:
     named, particles = {BASELINE: Candidate()}, Particles.of(setup.system)
     for name, given in candidates.items():
         candidate = given if isinstance(given, Candidate) else Candidate(given)
-        assign_energy(checked_energy(f"the candidate {name}", candidate.kinetic_energy), particles, warn=True)
+        assign_energy(checked_energy(f"the candidate {name}", candidate.kinetic_energy), particles, announce=True)
         named[name] = Candidate(
             candidate.kinetic_energy,
             None if candidate.step_size is None else positive("step_size", candidate.step_size, unit.picosecond),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.extended
 def test_tune_and_compare(cli):
     tuning = json.loads(cli("tune wca --rejection 0.5 --seed 1 --json"))
     assert tuning["step_size_ps"] == pytest.approx(0.0319, rel=0.05)

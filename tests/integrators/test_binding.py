@@ -8,6 +8,7 @@ import pytest
 from helpers import (
     GHMC,
     MASSES,
+    TEMPERATURE,
     TOLERANCE,
     XI_SQUARED,
     both_integrators,
@@ -19,6 +20,7 @@ from helpers import (
     reduced,
     sample,
     simulate,
+    with_rigid_bodies,
 )
 
 import openmm_gke as gke
@@ -103,3 +105,39 @@ def test_functions_that_need_our_integrator_say_so():
             action()
     with pytest.raises(ValueError, match="no Context"):
         GHMC(120, 1, 0.1, systems.double_well_1d().system).step(1)
+
+
+def test_an_edit_in_place_is_checked_at_reinitialize():
+    system = oscillators()
+    positions = with_rigid_bodies(system)
+    simulation = simulate(system, GHMC(TEMPERATURE, 1, 0.1, system), positions=positions)
+    simulation.step(1)
+    system.setConstraintParameters(0, 6, 7, 5.1)
+    simulation.context.reinitialize(preserveState=True)
+    simulation.step(10)
+    system.setConstraintParameters(0, 0, 7, 5.1)
+    simulation.context.reinitialize(preserveState=True)
+    with pytest.raises(ValueError, match="differs in its constraints"):
+        simulation.step(1)
+
+
+def test_heavier_hydrogens_that_couple_the_constraints_are_warned_of():
+    model = systems.alanine_dipeptide(constraints=openmm.app.HBonds)
+    integrator = GHMC(TEMPERATURE, 1, 0.001, model.system)
+    for atom in model.topology.atoms():
+        if atom.element.symbol == "H":
+            model.system.setParticleMass(atom.index, 4)
+    with pytest.warns(UserWarning, match="solver can fail.*Create the integrator anew"):
+        simulate(model.system, integrator, positions=model.positions).step(1)
+
+
+def test_a_plain_integrator_refuses_a_thermostat_with_and_without_this_librarys_help():
+    system = oscillators()
+    text = openmm.XmlSerializer.serialize(make(GHMC, system))
+    simulation = simulate(system, openmm.XmlSerializer.deserialize(text))
+    system.addForce(openmm.AndersenThermostat(600, 1))
+    with pytest.raises(ValueError, match="AndersenThermostat"):
+        simulate(system, openmm.XmlSerializer.deserialize(text))
+    simulation.context.reinitialize(preserveState=True)
+    with pytest.raises(openmm.OpenMMException, match="AndersenThermostat"):
+        simulation.step(1)

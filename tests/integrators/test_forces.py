@@ -1,10 +1,13 @@
 """Forces that act on the Context: barostats, CMMotionRemover and force groups."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import openmm
 import pytest
 from helpers import (
     COUNT,
+    GHMC,
     KT,
     MASSES,
     TEMPERATURE,
@@ -14,15 +17,21 @@ from helpers import (
     both_integrators,
     deviation,
     every_platform,
+    extended,
     interval_for,
     make,
+    must_miss,
     oscillator_deviation,
     oscillators,
+    read,
     reduced,
     sample,
     simulate,
 )
 from openmm import unit
+
+from openmm_gke.integrators.forces import Behaviour
+from openmm_gke.programs.variables import Trust
 
 
 @every_platform
@@ -70,11 +79,11 @@ BAROSTATS = {
 }
 
 
-@pytest.mark.precisions
 @both_integrators
 @pytest.mark.parametrize(
     ("name", "platform"),
-    [(name, "CPU") for name in BAROSTATS] + [("isotropic", f"OpenCL-{p}") for p in ("single", "mixed", "double")],
+    [("isotropic", "CPU"), extended("anisotropic", "CPU"), extended("membrane", "CPU")]
+    + [("isotropic", f"OpenCL-{p}") for p in ("single", "mixed", "double")],
 )
 def test_a_barostat_added_later_gives_the_ideal_gas_volume(name, platform, kind):
     system = openmm.System()
@@ -96,3 +105,81 @@ def test_a_barostat_added_later_gives_the_ideal_gas_volume(name, platform, kind)
         volumes.append(simulation.context.getState().getPeriodicBoxVolume()._value)
     assert deviation(volumes, (24 + 1) * KT / (2 * PRESSURE)) < TOLERANCE
     assert simulation.integrator.getStatistics().hamiltonian_acceptance > 1 - 1e-4
+
+
+def test_with_the_remover_not_undone_it_misses(monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._keeping_velocities", lambda self: nullcontext())
+    with must_miss():
+        test_center_of_mass_remover_fixed_atoms_and_force_groups(GHMC, "CPU")
+
+
+def test_with_the_remover_let_run_it_misses(monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._keeping_velocities", lambda self: nullcontext())
+    monkeypatch.setattr(Behaviour, "of", lambda system: Behaviour(Trust.FORCES_CONSTANT, may_raise=False))
+    with must_miss():
+        test_center_of_mass_remover_alone(GHMC)
+
+
+def test_with_a_barostat_that_goes_unnoticed_it_misses(monkeypatch):
+    monkeypatch.setattr("openmm_gke.integrators.binding.Binding.forget_system", lambda self: None)
+    with must_miss():
+        test_a_barostat_added_later_gives_the_ideal_gas_volume("isotropic", "CPU", GHMC)
+
+
+@both_integrators
+@pytest.mark.parametrize(
+    ("platform", "wrapping"), [("CPU", "none"), ("CPU", "compound"), ("CPU", "plain"), ("OpenCL-mixed", "none")]
+)
+def test_force_groups_may_change_after_the_first_step(platform, wrapping, kind):
+    system, pull = oscillators(), openmm.CustomExternalForce("-10*x")
+    pull.addParticle(0)
+    pull.setForceGroup(1)
+    system.addForce(pull)
+    integrator = member = make(kind, system)
+    member.setRandomNumberSeed(1)
+    if wrapping == "compound":
+        integrator = openmm.CompoundIntegrator()
+        integrator.addIntegrator(member)
+    elif wrapping == "plain":
+        integrator = openmm.XmlSerializer.deserialize(openmm.XmlSerializer.serialize(member))
+    simulation = simulate(system, integrator, platform)
+    simulation.step(100)
+    before = read(simulation.context)
+    integrator.setIntegrationForceGroups(1 << 0)
+    assert np.array_equal(read(simulation.context), before)
+    assert simulation.currentStep == 100
+    x, _ = sample(simulation, COUNT, interval_for(kind))
+    assert deviation(reduced(x)[:, 0] ** 2, XI_SQUARED) < TOLERANCE
+
+
+def test_with_the_groups_left_as_they_were_it_misses(monkeypatch):
+    monkeypatch.setattr(openmm.Context, "reinitialize", lambda self, preserveState: None)
+    with must_miss():
+        test_force_groups_may_change_after_the_first_step("CPU", "none", GHMC)
+
+
+def zero(state):
+    return 0.0, np.zeros((6, 3))
+
+
+def inside(container, force):
+    container.addForce(force) if isinstance(container, openmm.ATMForce) else container.addCollectiveVariable("q", force)
+    return container
+
+
+@pytest.mark.parametrize(
+    ("force", "trust"),
+    [
+        (openmm.NonbondedForce, Trust.NOTHING_TO_UPDATE),
+        (lambda: openmm.MonteCarloFlexibleBarostat(1, 300), Trust.FORCES_CONSTANT),
+        (lambda: openmm.PythonForce(zero), Trust.DRIVEN),
+        (lambda: inside(openmm.CustomCVForce("q"), openmm.HarmonicBondForce()), Trust.NOTHING_TO_UPDATE),
+        (lambda: inside(openmm.CustomCVForce("q"), openmm.PythonForce(zero)), Trust.DRIVEN),
+        (lambda: inside(openmm.ATMForce("u0"), openmm.HarmonicBondForce()), Trust.NOTHING_TO_UPDATE),
+        (lambda: inside(openmm.ATMForce("u0"), openmm.PythonForce(zero)), Trust.DRIVEN),
+    ],
+)
+def test_only_forces_that_are_known_to_be_constant_are_trusted(force, trust):
+    system = oscillators()
+    system.addForce(force())
+    assert Behaviour.of(system).trust == trust

@@ -11,8 +11,10 @@ from helpers import (
     TEMPERATURE,
     TOLERANCE,
     both_integrators,
+    core,
     every_platform,
     make,
+    must_miss,
     oscillator_deviation,
     oscillators,
     potential_energy,
@@ -25,6 +27,8 @@ from helpers import (
 from openmm import app
 
 import openmm_gke as gke
+from openmm_gke.integrators import forces
+from openmm_gke.programs import variables
 
 
 def assert_next_step_is_fresh(simulation, integrator, step=0.02):
@@ -84,7 +88,6 @@ def test_changes_between_steps_leave_nothing_stale(compound, kind, platform):
         assert_next_step_is_fresh(simulation, integrator)
 
 
-@pytest.mark.precisions
 @both_integrators
 @pytest.mark.parametrize("platform", ["CPU", "OpenCL-mixed"])
 def test_metadynamics_leaves_nothing_stale(kind, platform):
@@ -111,4 +114,65 @@ def test_a_compound_integrator_samples_exactly_while_the_energy_jumps(splitting,
     simulation = simulate(system, outer, platform, positions)
     x, v = sample(simulation, 1500, between=lambda: simulation.context.setParameter("shift", rng.normal(scale=30)))
     assert max(oscillator_deviation(x, v), rigid_body_deviation(x, v)) < TOLERANCE
+    assert inner.getStatistics().hamiltonian_acceptance > 0.3, "a stale energy leaves the chain stuck"
     assert simulation.context.getTime()._value == pytest.approx(0.7 * simulation.currentStep)
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+def test_with_the_energy_kept_through_the_jumps_it_misses(monkeypatch):
+    def trusting(self):
+        self._program.set_global(variables.on_host, 0)
+
+    monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._assume_the_worst", trusting)
+    monkeypatch.setattr(variables, "FORCES_MAY_CHANGE", variables.driver < 0)
+    monkeypatch.setattr("openmm_gke.programs.geometry.Rattle.NEEDS_REPAIR", variables.failures >= 1e9)
+    monkeypatch.setattr("openmm_gke.programs.rules.program.violations", lambda *arguments: [])
+    with must_miss():
+        test_a_compound_integrator_samples_exactly_while_the_energy_jumps("FHF", "CPU")
+
+
+def ticking(state):
+    """No force, and an energy that jumps by up to 40 kT whenever the clock moves."""
+    return 50 * np.sin(1e3 * state.getTime()._value + state.getStepCount()), np.zeros((len(state.getPositions()), 3))
+
+
+@pytest.mark.parametrize(
+    ("platform", "options", "has_site"),
+    [
+        ("CPU", {}, False),
+        ("Reference", {"splitting": "HFH", "substeps": 2}, True),
+        core("OpenCL-mixed", {}, False),
+        ("OpenCL-mixed", {"splitting": "HFH", "substeps": 2}, True),
+    ],
+)
+def test_a_force_that_reads_the_clock_is_never_tested_against_an_old_energy(platform, options, has_site):
+    system = oscillators()
+    if has_site:
+        system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+    system.addForce(openmm.PythonForce(ticking))
+    simulation = simulate(system, GHMC(TEMPERATURE, 1, 0.02, system, ENERGY, **options), platform)
+    simulation.step(40)
+    assert simulation.integrator.getStatistics().hamiltonian_acceptance > 0.999
+
+
+@pytest.mark.filterwarnings("ignore:GHMC accepted")
+def test_if_that_force_were_trusted_it_would_be(monkeypatch):
+    monkeypatch.setattr(forces, "_PLAIN", forces._PLAIN | {"PythonForce"})
+    with pytest.raises(AssertionError, match="hamiltonian_acceptance"):
+        test_a_force_that_reads_the_clock_is_never_tested_against_an_old_energy("CPU", {}, False)
+
+
+@pytest.mark.parametrize("platform", ["OpenCL-mixed"])
+def test_atoms_that_move_on_the_device_behind_openmms_cache(platform):
+    """A GPU's minimizer crashes on PoCL. `applyConstraints` leaves the cached energy behind in the same way."""
+    system = oscillators()
+    system.addConstraint(4, 5, 1.0)
+    integrator = GHMC(TEMPERATURE, 0, 0.001, system)
+    integrator.setConstraintTolerance(0.9)
+    context = simulate(system, integrator, platform, 0.8 * np.eye(6, 3, -5) + 0.5).context
+    integrator.step(3)
+    before = read(context)[0]
+    context.applyConstraints(1e-8)
+    assert abs(read(context)[0] - before).max() > 0.05
+    integrator.step(1)
+    assert abs(integrator.getGlobalVariableByName("gke_error")) < 0.01

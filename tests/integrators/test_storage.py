@@ -17,6 +17,7 @@ from helpers import (
     every_platform,
     interval_for,
     make,
+    must_miss,
     oscillator_deviation,
     oscillators,
     read,
@@ -40,7 +41,6 @@ def started(kind, platform, energy=ENERGY, seed=7, **options):
     return simulation
 
 
-@pytest.mark.precisions
 @both_integrators
 @pytest.mark.parametrize(
     ("platform", "name", "substeps"),
@@ -150,3 +150,15 @@ def test_a_state_from_a_later_format_is_refused():
     simulation.integrator.setGlobalVariableByName("gke_format", 2)
     with pytest.raises(ValueError, match=r"format 2.*upgrade"):
         simulation.step(1)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_with_the_other_integrators_constants_left_in_place_it_misses(monkeypatch):
+    monkeypatch.setattr("openmm_gke.integrators.stored_variables.StoredVariables.are_own", lambda self: True)
+    with must_miss():
+        test_a_run_continues_from_another_integrator("another energy", "state", GHMC)
+
+
+def test_without_its_test_a_plain_deserialized_integrator_misses(without_the_test):
+    with must_miss():
+        test_a_plain_deserialized_integrator_samples_exactly()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import (
     COUNT,
+    ENERGY,
     GHMC,
     TEMPERATURE,
     TOLERANCE,
@@ -16,6 +17,7 @@ from helpers import (
     every_platform,
     interval_for,
     make,
+    must_miss,
     oscillators,
     read,
     reduced,
@@ -79,3 +81,31 @@ def test_tempering_with_a_fixed_energy_scale_is_warned_about():
     with pytest.warns(UserWarning, match="exact only without energy_scale"):
         for temperature in (310, 320, 310):
             integrator.setTemperature(temperature)
+
+
+@pytest.mark.parametrize(
+    "test", [test_simulated_tempering_is_right_at_each_temperature, test_replica_exchange_is_right_at_each_temperature]
+)
+def test_with_the_temperature_left_as_it_was_they_miss(test, monkeypatch):
+    monkeypatch.setattr(GHMC, "setTemperature", lambda self, temperature: None)
+    with must_miss():
+        test(GHMC, "CPU")
+
+
+def test_velocities_redrawn_at_each_temperature_are_right():
+    system = oscillators(anharmonicity=0)
+    simulation = simulate(system, GHMC(TEMPERATURE, 0.01, 0.5, system, ENERGY))
+    frames = {0: [], 1: []}
+    for index, factor in enumerate((1, 1.5)):
+        simulation.integrator.setTemperature(factor * TEMPERATURE)
+        for seed in range(1, COUNT):
+            simulation.context.setVelocitiesToTemperature(factor * TEMPERATURE, seed)
+            simulation.step(3)
+            frames[index].append(read(simulation.context))
+    assert_right_at_each_temperature(frames)
+
+
+def test_with_the_redrawn_velocities_left_gaussian_it_misses(monkeypatch):
+    monkeypatch.setattr("openmm_gke.integrators.velocities.Momenta.redraw_special", lambda self, kT: None)
+    with must_miss():
+        test_velocities_redrawn_at_each_temperature_are_right()

@@ -1,10 +1,15 @@
 """Velocities that come from outside reach the law of the kinetic energy."""
 
+import warnings
+
 import numpy as np
+import openmm
 import pytest
 from energies import CASES
 from helpers import (
+    ENERGY,
     GHMC,
+    KT,
     LANGEVIN,
     MASSES,
     TEMPERATURE,
@@ -12,18 +17,21 @@ from helpers import (
     average,
     deviation,
     extended,
+    must_miss,
     oscillators,
     read,
     reduced,
+    sample,
     simulate,
 )
 
+import openmm_gke as gke
 from openmm_gke import kinetic
 
 STEEP = kinetic.PowerLaw(10)
 
 
-@pytest.mark.parametrize("start", ["maxwell", "rest"])
+@pytest.mark.parametrize("start", ["maxwell", extended("rest")])
 @pytest.mark.parametrize(
     ("name", "kind", "platform"),
     [(name, GHMC, "CPU") for name in [*CASES, "steep"]]
@@ -31,7 +39,7 @@ STEEP = kinetic.PowerLaw(10)
         ("steep", LANGEVIN, "CPU"),
         ("steep", GHMC, "OpenCL-single"),
         ("steep", LANGEVIN, "OpenCL-mixed"),
-        extended("steep", GHMC, "OpenCL-double"),
+        ("steep", GHMC, "OpenCL-double"),
     ],
 )
 def test_any_starting_velocities_reach_equilibrium(name, kind, platform, start):
@@ -50,3 +58,75 @@ def test_any_starting_velocities_reach_equilibrium(name, kind, platform, start):
     later = read(simulation.context)[1]
     assert (abs(later) != abs(earlier)).all()
     assert deviation(reduced(later, masses)[:, 0] ** 2, exact, batches=120) < TOLERANCE
+
+
+def maxwell(masses, seed):
+    return np.random.default_rng(seed).normal(size=(len(masses), 3)) * np.sqrt(KT / masses)[:, None]
+
+
+@pytest.mark.parametrize("kind", [GHMC, LANGEVIN])
+@pytest.mark.parametrize(
+    ("source", "platform"),
+    [
+        ("temperature", "CPU"),
+        ("array", "CPU"),
+        ("checkpoint", "CPU"),
+        ("one fast atom", "CPU"),
+        ("array", "OpenCL-mixed"),
+    ],
+)
+def test_a_gaussian_start_reaches_equilibrium_at_a_large_step(source, platform, kind):
+    """Momenta between 2.2 and 2.5 thermal speeds are too fast for this step, and too slow for the reset of tails."""
+    masses = MASSES[:1] if source == "one fast atom" else np.tile(MASSES, 30)
+    system, case = oscillators(masses), CASES["double-well"]
+    simulation = simulate(system, kind(TEMPERATURE, 2, 0.06, system, case.energy), platform)
+    if source == "temperature":
+        simulation.context.setVelocitiesToTemperature(TEMPERATURE, 1)
+    elif source == "checkpoint":
+        simulation.step(1)
+        other = simulate(system, openmm.LangevinMiddleIntegrator(TEMPERATURE, 1, 0.1), platform)
+        other.step(100)
+        simulation.context.loadCheckpoint(other.context.createCheckpoint())
+    else:
+        simulation.context.setVelocities(maxwell(masses, 1) if source == "array" else np.sqrt([[5.9 * KT, KT, KT]]))
+    _, v = sample(simulation, 200, 3)
+    assert deviation(reduced(v, masses) ** 4, average(lambda z: z**4, lambda z: (z**2 - 1) ** 2), 20) < TOLERANCE
+
+
+@pytest.mark.filterwarnings("ignore:GHMC accepted")
+@pytest.mark.parametrize("source", ["temperature", "array", "checkpoint", "one fast atom"])
+def test_left_gaussian_it_misses(source, monkeypatch):
+    monkeypatch.setattr("openmm_gke.integrators.velocities.Momenta.redraw_special", lambda self, kT: None)
+    with must_miss():
+        test_a_gaussian_start_reaches_equilibrium_at_a_large_step(source, "CPU", GHMC)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_repeated_gaussian_velocities_are_warned_of_and_exact_ones_are_left_alone(name):
+    masses, energy = np.tile(MASSES, 10), CASES[name].energy
+    system = oscillators(masses)
+    simulation = simulate(system, GHMC(TEMPERATURE, 1e-9, 1e-9, system, energy))
+    with warnings.catch_warnings(action="error"):
+        for seed in range(8):
+            gke.draw_momenta(simulation.context, seed)
+            drawn = read(simulation.context)[1]
+            simulation.context.setVelocities(drawn)
+            simulation.step(1)
+            assert np.allclose(read(simulation.context)[1], drawn, atol=1e-6)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for seed in range(40):
+            simulation.context.setVelocities(maxwell(masses, seed))
+            simulation.step(1)
+    assert ["draw_momenta" in str(warning.message) for warning in caught] == [True] * (name != "quadratic")
+    assert all(warning.filename == __file__ for warning in caught)
+
+
+def test_velocities_at_a_temperature_follow_their_seed_and_leave_quadratic_atoms_alone():
+    system = oscillators()
+    ours = simulate(system, GHMC(TEMPERATURE, 1, 0.1, system, kinetic.ByAtoms([([0], ENERGY)]))).context
+    theirs, drawn = simulate(system, openmm.LangevinMiddleIntegrator(TEMPERATURE, 1, 0.1)).context, []
+    for context in (ours, ours, theirs):
+        context.setVelocitiesToTemperature(TEMPERATURE, 5)
+        drawn.append(read(context)[1])
+    assert np.array_equal(drawn[0], drawn[1])
+    assert np.isclose(drawn[0], drawn[2]).all(axis=1).tolist() == [False] + [True] * 5

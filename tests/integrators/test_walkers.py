@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from energies import CASES, potential_2d
-from helpers import GHMC, KT, TEMPERATURE, TOLERANCE, XI_SQUARED, deviation, has_opencl, need, read, simulate
+from helpers import GHMC, KT, TEMPERATURE, TOLERANCE, XI_SQUARED, deviation, extended, has_opencl, need, read, simulate
 from scipy import stats
 
 import openmm_gke as gke
@@ -40,7 +40,8 @@ def equilibrium_deviation(name, platform="Reference", **options):
     ("name", "options"),
     [(name, {}) for name in ("quadratic", "per-axis", "fixed-scale", "original", "custom-coupled")]
     + [("relativistic-particle", {"splitting": s, "momentum_update": "mala"}) for s in ("HFH", "FH", "HF")]
-    + [(name, {"platform": "OpenCL-single"}) for name in ("relativistic", "relativistic-particle")],
+    + [extended(name, {"platform": "OpenCL-single"}) for name in ("relativistic", "relativistic-particle")]
+    + [("per-axis", {"platform": "OpenCL-double"})],
 )
 def test_walkers_reach_the_exact_law(name, options):
     need("platform" not in options or has_opencl(), "OpenCL")

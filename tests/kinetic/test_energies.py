@@ -138,3 +138,12 @@ def test_principal_directions_find_a_planted_motion():
     assert abs(np.corrcoef(found.ravel(), motion.ravel())[0, 1]) > 0.999
     kinetic.principal_directions(trajectory, 2, atoms=range(10))
     assert np.array_equal(trajectory.xyz, frames.astype("float32"))
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name != "quadratic"])
+def test_the_density_of_each_shape_integrates_to_one(name):
+    for shape in CASES[name].energy._layout(np.ones(1)).special_shapes:
+        t = np.linspace(-4, 4, 121)
+        grid = np.stack(np.meshgrid(*[t] * shape.dimension), axis=-1)
+        density = np.exp(shape.log_density(np.sinh(grid), shape.beta(KT))) * np.cosh(grid).prod(axis=-1)
+        assert density.sum() * (t[1] - t[0]) ** shape.dimension == pytest.approx(1, abs=2e-3)

@@ -1,21 +1,35 @@
 """Constraints are sampled exactly, and a failure of their solver is caught."""
 
 import numpy as np
+import openmm
 import pytest
 from helpers import (
     COUNT,
+    GHMC,
+    KT,
+    TEMPERATURE,
     TOLERANCE,
     both_integrators,
+    deviation,
     every_platform,
     interval_for,
     make,
+    must_miss,
     oscillator_deviation,
     oscillators,
+    read,
     rigid_body_deviation,
     sample,
     simulate,
+    water,
     with_rigid_bodies,
 )
+from openmm import app
+from scipy import integrate
+
+import openmm_gke as gke
+from openmm_gke.programs import geometry
+from openmm_gke.programs.particles import Particles
 
 
 @every_platform
@@ -31,3 +45,125 @@ def test_constraints_with_a_start_that_violates_them(kind, platform):
     simulation.context.setVelocities(np.random.default_rng(0).normal(scale=0.5, size=positions.shape))
     x, v = sample(simulation, COUNT, 2 * interval_for(kind))
     assert max(oscillator_deviation(x, v), rigid_body_deviation(x, v)) < TOLERANCE
+
+
+def test_without_the_test_constrained_sampling_misses(without_the_test):
+    with must_miss():
+        test_constraints_with_a_start_that_violates_them(GHMC, "CPU")
+
+
+@pytest.mark.parametrize(("platform", "substeps"), [("Reference", 1), ("Reference", 3), ("OpenCL-mixed", 1)])
+def test_a_force_along_a_bond_does_not_turn_it_inside_out(platform, substeps):
+    """A constant pull changes no average. At this strength an unprojected kick flips the bond at some angles only."""
+    system, field = openmm.System(), openmm.CustomExternalForce("-q*z")
+    pull = openmm.CustomBondForce(f"{3980 if substeps == 1 else 1990}*r")
+    field.addPerParticleParameter("q")
+    for sign in (1, -1):
+        field.addParticle(system.addParticle(1), [sign * KT / 0.1])
+    pull.addBond(0, 1)
+    system.addForce(field)
+    system.addForce(pull)
+    system.addConstraint(0, 1, 0.1)
+    integrator = GHMC(TEMPERATURE, 20, 0.005 * substeps, system, substeps=substeps)
+    x, _ = sample(simulate(system, integrator, platform, [(0, 0, 0.1), (0, 0, 0)]), 600, 20 // substeps)
+    assert deviation((x[:, 0, 2] - x[:, 1, 2]) / 0.1, 1 / np.tanh(1) - 1) < TOLERANCE
+
+
+@pytest.mark.filterwarnings("ignore:GHMC accepted")
+def test_with_the_kick_unprojected_it_misses(monkeypatch):
+    drift = geometry.GuardedRattle.drift
+
+    def unprojected(self, *arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(self._program, "constrain_velocities", lambda: None)
+            return drift(self, *arguments)
+
+    monkeypatch.setattr(geometry.GuardedRattle, "drift", unprojected)
+    with must_miss():
+        test_a_force_along_a_bond_does_not_turn_it_inside_out("Reference", 1)
+
+
+def star(arms, end_mass, has_site=False):
+    """Bonds of 0.15 nm that are freely jointed at one atom."""
+    system = openmm.System()
+    system.addParticle(12)
+    for _ in range(arms):
+        system.addConstraint(0, system.addParticle(end_mass), 0.15)
+    if has_site:
+        system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+    corners = np.array([[0, 0, 0], [1, 1, 1], [1, -1, -1], [-1, 1, -1], [0, 0, 0]])
+    return system, 0.15 / np.sqrt(3) * corners[: system.getNumParticles()]
+
+
+@pytest.mark.parametrize(
+    ("end_mass", "step", "has_site", "platform"),
+    [
+        (1, 0.02, False, "Reference"),
+        (1, 0.02, True, "Reference"),
+        (1, 0.02, True, "OpenCL-mixed"),
+        (12, 0.03, False, "Reference"),
+        (12, 0.03, True, "Reference"),
+        (12, 0.03, False, "OpenCL-single"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*defeated the constraint solver")
+def test_a_jointed_chain_has_the_law_of_its_angle_at_a_step_that_often_goes_out_of_reach(
+    end_mass, step, has_site, platform
+):
+    system, positions = star(2, end_mass, has_site)
+    integrator = GHMC(TEMPERATURE, 10, step, system)
+    x, _ = sample(simulate(system, integrator, platform, positions), 1500, 8)
+    cosines = np.sum((x[:, 1] - x[:, 0]) * (x[:, 2] - x[:, 0]), axis=1) / 0.15**2
+    coupling = end_mass / (12 + end_mass)
+    moments = [integrate.quad(lambda c, n=n: c**n * np.sqrt(1 - (coupling * c) ** 2), -1, 1)[0] for n in (2, 0)]
+    assert deviation(cosines**2, moments[0] / moments[1]) < TOLERANCE
+    assert integrator.getStatistics().nonfinite_proposals > 0
+
+
+def largest_error_of_a_heavy_star(platform, steps):
+    system, positions = star(3, 36)
+    simulation, errors = simulate(system, GHMC(TEMPERATURE, 5, 0.01, system), platform, positions, seed=1), []
+    for _ in range(steps):
+        simulation.integrator.step(1)
+        x, v = read(simulation.context)
+        errors.append(abs(np.linalg.norm(x[1:] - x[0], axis=1) / 0.15 - 1).max() + 0 * v.sum())
+    return np.max(errors)
+
+
+@pytest.mark.parametrize(("platform", "steps"), [("Reference", 10_000), ("OpenCL-mixed", 2000)])
+def test_a_move_on_which_the_solver_gives_up_is_rejected_and_reported(platform, steps):
+    with pytest.warns(UserWarning, match="defeated the constraint solver.*go unsampled") as caught:
+        assert largest_error_of_a_heavy_star(platform, steps) < 1e-5
+    assert sum("defeated" in str(warning.message) for warning in caught) == 1
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_without_the_second_projection_such_a_move_is_accepted(monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.particles._STRONG_COUPLING", np.inf)
+    assert not largest_error_of_a_heavy_star("Reference", 10_000) < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_start_at_which_the_solver_diverges_stays_finite():
+    system, _ = star(3, 360)
+    aligned = 0.15 * np.array([[0, 0, 0], *([np.cos(a), np.sin(a), 0] for a in (-0.05, 0, 0.05))])
+    simulation = simulate(system, GHMC(TEMPERATURE, 5, 0.01, system), positions=aligned)
+    simulation.step(200)
+    assert np.isfinite(read(simulation.context)).all()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed"])
+def test_a_sound_solver_is_not_taken_for_a_failed_one(platform):
+    model = gke.systems.alanine_dipeptide(constraints=app.AllBonds)
+    integrator = GHMC(TEMPERATURE, 10, 0.004, model.system, substeps=2)
+    simulation = simulate(model.system, integrator, platform, np.array(model.positions._value) + 9)
+    gke.draw_momenta(simulation.context, seed=1)
+    simulation.step(225)
+    assert integrator.getStatistics().nonfinite_proposals == 0
+
+
+def test_only_strongly_coupled_constraints_pay_for_a_second_projection():
+    peptides = [gke.systems.alanine_dipeptide(constraints=kind).system for kind in (app.HBonds, app.AllBonds)]
+    systems = [water(1.0)[0], star(3, 1.5)[0], peptides[0], star(3, 4)[0], peptides[1]]
+    assert [Particles.of(system).are_strongly_coupled for system in systems] == [False] * 3 + [True] * 2

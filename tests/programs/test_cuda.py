@@ -18,7 +18,12 @@ import pytest
 from energies import CASES
 from helpers import ENERGY, GHMC, both_integrators, has_opencl, make, need, oscillators, with_rigid_bodies
 
+import openmm_gke as gke
 from openmm_gke import kinetic
+from openmm_gke.integrators.walkers import _conditions
+from openmm_gke.systems.wells import potential_2d
+
+pytestmark = pytest.mark.extended
 
 BUILD_KERNELS = """
 import pickle, sys, openmm
@@ -116,6 +121,21 @@ def test_random_formulas_compile(seed, update, tmp_path):
 def test_modes_and_the_plain_program_compile(kind, tmp_path):
     energy = ENERGY if kind is GHMC else kinetic.AlongModes(np.ones((6, 3)), kinetic.DoubleWell())
     assert not compile_for_cuda(oscillators(), make(kind, oscillators(), energy), tmp_path, ["mixed"])
+
+
+@pytest.mark.parametrize("name", ["per-axis", "custom-coupled"])
+def test_walkers_compile(name, tmp_path):
+    walkers = gke.Walkers(f"{potential_2d()} + 1/(1 + z^2) + abs(z)^1.5", 120, 1, 0.1, CASES[name].energy)
+    batch, _ = walkers._start([1, 0, 1], 0, 1, _conditions("x <= -1 and abs(y) <= 0.5"), 1)
+    assert not compile_for_cuda(oscillators(), batch._template, tmp_path, ["mixed"])
+
+
+def test_coupled_constraints_and_virtual_sites_compile(tmp_path):
+    system = oscillators()
+    system.addConstraint(0, 1, 1)
+    system.addConstraint(1, 2, 1)
+    system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+    assert not compile_for_cuda(system, GHMC(300, 1, 0.1, system, substeps=2), tmp_path, ["mixed"])
 
 
 def test_the_check_catches_what_cuda_cannot_compile(tmp_path):

@@ -35,9 +35,11 @@ def slope_deviation(kind, inner_step):
     return abs(pv.ensemble.check(*runs, total_energy=False, verbosity=0)[0])
 
 
+@pytest.mark.extended
 def test_a_constrained_peptide_is_canonical():
     assert slope_deviation(GHMC, 0.0038) < 3
 
 
+@pytest.mark.extended
 def test_the_check_fails_without_the_hamiltonian_test():
     assert slope_deviation(LANGEVIN, 0.0038) > 3

@@ -20,6 +20,7 @@ from helpers import (
     simulate,
     with_rigid_bodies,
 )
+from scipy import stats
 
 import openmm_gke as gke
 from openmm_gke import kinetic
@@ -45,7 +46,7 @@ def run(kind, energy, step, platform="Reference", count=1000, system=None, posit
     return sample(simulation, count, interval=max(2, round(1.5 / step)))
 
 
-@pytest.mark.parametrize("platform", PLATFORMS)
+@pytest.mark.parametrize("platform", ["Reference", extended("CPU"), "OpenCL-mixed"])
 @pytest.mark.parametrize("name", CASES)
 def test_moments_match_quadrature(name, platform):
     case = CASES[name]
@@ -61,7 +62,7 @@ def test_without_the_hamiltonian_test_they_miss(name):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("update", ["hmc", "mala"])
-@pytest.mark.parametrize("name", ["quadratic", "light-tailed", "custom-particle"])
+@pytest.mark.parametrize("name", ["quadratic", "light-tailed", extended("custom-particle")])
 def test_momentum_updates_are_exact_through_their_test(name, update, monkeypatch):
     case = CASES[name]
 
@@ -81,10 +82,11 @@ SCHEMES = [("HFH", 1), ("FH", 1), ("HF", 1), ("FHF", 2), ("FHF", 3), ("FHF", 6),
 @pytest.mark.parametrize("constrained", [False, True], ids=["free", "constrained"])
 @pytest.mark.parametrize(
     ("name", "splitting", "substeps", "platform"),
-    [("relativistic", *scheme, "Reference") for scheme in SCHEMES]
-    + [("relativistic-particle", *scheme, "Reference") for scheme in (("HFH", 1), ("HF", 1), ("FHF", 2))]
-    + [("relativistic", "FHF", 6, platform) for platform in ("CPU", "OpenCL-mixed")]
-    + [extended("relativistic", "HFH", 1, "OpenCL-mixed"), extended("relativistic-particle", "FHF", 2, "OpenCL-mixed")],
+    [("relativistic", *scheme, "Reference") for scheme in SCHEMES[:5]]
+    + [extended("relativistic", *scheme, "Reference") for scheme in SCHEMES[5:]]
+    + [extended("relativistic-particle", *scheme, "Reference") for scheme in (("HFH", 1), ("HF", 1), ("FHF", 2))]
+    + [extended("relativistic", "FHF", 6, platform) for platform in ("CPU", "OpenCL-mixed")]
+    + [("relativistic", "HFH", 1, "OpenCL-mixed"), ("relativistic-particle", "FHF", 2, "OpenCL-mixed")],
 )
 def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained):
     case, system = CASES[name], oscillators()
@@ -160,3 +162,15 @@ def test_along_modes_is_exact(platform, substeps, constrained):
 
     assert measure(GHMC) < TOLERANCE
     assert substeps > 1 or misses(lambda: measure(LANGEVIN))
+
+
+def test_neals_uniform_starts_in_equilibrium():
+    """A library that resets every global between short runs must not always get the same coin."""
+    system, levels = oscillators(), []
+    simulation = simulate(system, GHMC(TEMPERATURE, 1, 1e-3, system, substeps=2))
+    for _ in range(1000):
+        simulation.integrator.resetStatistics()
+        simulation.integrator.setGlobalVariableByName("gke_level", 0.5)
+        simulation.step(1)
+        levels.append(simulation.integrator.getGlobalVariableByName("gke_level"))
+    assert stats.kstest(levels, stats.uniform(-1, 2).cdf).pvalue > 1e-4

@@ -11,6 +11,7 @@ from helpers import (
     LANGEVIN,
     MASSES,
     TEMPERATURE,
+    extended,
     oscillators,
     read,
     simulate,
@@ -50,6 +51,7 @@ START = np.random.default_rng(3).normal(size=(2, 2, 3))
 FLIP = np.array([1, -1])[:, None, None]
 
 
+@pytest.mark.filterwarnings("ignore:The velocities keep")
 @pytest.mark.parametrize("substeps", [1, 3, 4])
 @pytest.mark.parametrize("name", SMOOTH)
 def test_proposal_is_reversible_and_keeps_volume(name, substeps):
@@ -74,7 +76,7 @@ def test_constrained_proposal_is_reversible(substeps):
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
 @pytest.mark.parametrize("substeps", [1, 2])
 @pytest.mark.parametrize("constrained", [False, True], ids=["free", "constrained"])
-@pytest.mark.parametrize("name", ["relativistic", "relativistic-particle", "modes"])
+@pytest.mark.parametrize("name", ["relativistic", extended("relativistic-particle"), "modes"])
 def test_without_friction_every_splitting_of_both_integrators_is_the_same_flow(name, constrained, substeps):
     system = oscillators()
     positions = with_rigid_bodies(system) if constrained else np.ones((6, 3))

@@ -39,9 +39,9 @@ def test_proposals_that_turn_nan_are_rejected_and_the_law_is_kept(substeps, plat
         ("CPU", 1),
         ("CPU", 4),
         ("Reference", 2),
-        extended("OpenCL-single", 1),
+        ("OpenCL-single", 1),
         ("OpenCL-mixed", 4),
-        extended("OpenCL-double", 1),
+        ("OpenCL-double", 1),
     ],
 )
 def test_a_hopeless_run_keeps_its_state_and_warns_once_and_early(platform, substeps, fault):

@@ -6,7 +6,6 @@ from helpers import (
     GHMC,
     TOLERANCE,
     deviation,
-    extended,
     potential_energy,
     sample,
     simulate,
@@ -16,7 +15,8 @@ import openmm_gke as gke
 from openmm_gke import kinetic, systems
 
 
-@pytest.mark.parametrize("substeps", [1, extended(2)])
+@pytest.mark.extended
+@pytest.mark.parametrize("substeps", [1, 2])
 def test_different_energies_on_identical_particles_survive_reordering(substeps):
     fluid, names = systems.wca_fluid(n_particles=128, density=0.3), ("light-tailed", "heavy-tailed")
     energy = kinetic.ByAtoms([(range(k, 128, 2), CASES[name].energy) for k, name in enumerate(names)])

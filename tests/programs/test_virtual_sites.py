@@ -14,14 +14,20 @@ from helpers import (
     extended,
     interval_for,
     make,
+    must_miss,
     oscillators,
+    platform_arguments,
     potential_energy,
     sample,
     simulate,
+    with_rigid_bodies,
 )
 from openmm import app
 
 import openmm_gke as gke
+from openmm_gke.programs.rules import turns
+from openmm_gke.runs.device import states
+from openmm_gke.runs.device.trial import Device
 
 
 def system_with_a_site():
@@ -34,12 +40,11 @@ def system_with_a_site():
     return system
 
 
-@pytest.mark.precisions
 @both_integrators
 @pytest.mark.parametrize(
     ("platform", "options"),
     [(platform, {}) for platform in ("CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double")]
-    + [("Reference", {"substeps": 2}), ("Reference", {"splitting": "HFH"})],
+    + [("Reference", {"substeps": 2}), extended("Reference", {"splitting": "HFH"})],
 )
 def test_virtual_sites_feel_the_right_forces(platform, options, kind):
     system = system_with_a_site()
@@ -53,9 +58,7 @@ def test_virtual_sites_feel_the_right_forces(platform, options, kind):
     )
 
 
-@pytest.mark.parametrize(
-    ("platform", "substeps"), [("CPU", 1), ("CPU", 4), ("OpenCL-mixed", 1), extended("OpenCL-single", 4)]
-)
+@pytest.mark.parametrize(("platform", "substeps"), [("CPU", 1), ("CPU", 4), ("OpenCL-mixed", 1), ("OpenCL-single", 4)])
 def test_tip4p_water_is_tested_against_its_true_energy(platform, substeps):
     force_field, modeller = app.ForceField("tip4pew.xml"), app.Modeller(app.Topology(), [])
     modeller.addSolvent(force_field, model="tip4pew", boxSize=openmm.Vec3(0.9, 0.9, 0.9))
@@ -70,3 +73,31 @@ def test_tip4p_water_is_tested_against_its_true_energy(platform, substeps):
         simulation.context.computeVirtualSites()
         assert potential_energy(simulation.context) == pytest.approx(remembered, abs=0.02)
     assert 20 < integrator.getStatistics().hamiltonian_accepted < 120
+
+
+def test_without_the_pause_in_which_sites_move_it_misses(monkeypatch):
+    monkeypatch.setattr(turns, "with_pauses", lambda steps, ends_elsewhere: turns.without_pauses(steps))
+    monkeypatch.setattr("openmm_gke.programs.rules.program.violations", lambda *arguments: [])
+    monkeypatch.setattr("openmm_gke.programs.plan.Plan.calls_per_step", lambda self, on_host: 1)
+    with must_miss():
+        test_virtual_sites_feel_the_right_forces("CPU", {}, GHMC)
+
+
+@pytest.mark.parametrize("platform", ["OpenCL-mixed"])
+def test_a_neighbour_list_from_a_failed_proposal_does_not_outlast_it(platform):
+    platform_arguments(platform)
+    outcome = states.CHECKS["4-site water after a failed constraint solver"](Device(*platform.split("-")))
+    assert outcome.verdict == "pass", outcome.detail
+
+
+@pytest.mark.parametrize("platform", ["OpenCL-mixed"])
+def test_sites_return_with_their_atoms_without_pythons_step(platform):
+    system, outer = oscillators(), openmm.CompoundIntegrator()
+    positions = np.vstack([with_rigid_bodies(system), [0, 0, 0]])
+    system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 8, 0.5, 0.5))
+    member = GHMC(TEMPERATURE, 1, 1.8, system, substeps=2)
+    member.setRandomNumberSeed(1)
+    outer.addIntegrator(member)
+    x, _ = sample(simulate(system, outer, platform, positions), 60, 1)
+    assert np.allclose(x[:, -1], x[:, [0, 8]].mean(axis=1), atol=1e-5)
+    assert 0.1 < member.getStatistics().hamiltonian_acceptance < 0.8

@@ -1,15 +1,48 @@
 """The device check passes on a sound device, and fails on a faulty one."""
 
+import openmm
 import pytest
-from helpers import extended, has_opencl, need
+from helpers import has_opencl, need
+
+from openmm_gke.integrators import driver
+from openmm_gke.programs import variables
+from openmm_gke.runs import device
 
 
-@pytest.mark.parametrize("platform", ["Reference", extended("OpenCL")])
+@pytest.mark.parametrize("platform", ["Reference", "OpenCL"])
+@pytest.mark.extended
 def test_check_passes(platform, cli):
     need(platform == "Reference" or has_opencl(), "OpenCL")
-    assert cli(f"check --platform {platform}").endswith("PASS\n")
+    report = cli(f"check --platform {platform}")
+    assert report.endswith("PASS\n")
+    assert f"OpenMM {openmm.version.version}" in report
+    assert f"Platform {platform}" in report
+    assert report.count("  pass  ") + report.count("  skip  minimizing") == len(device.CHECKS)
 
 
-def test_check_fails_on_a_device_that_skips_the_test(cli, monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.metropolis.metropolis", lambda error, coin: 1 + 0 * coin)
+def test_check_fails_on_a_device_that_skips_the_test(cli, monkeypatch, without_the_test):
+    monkeypatch.setattr(device, "CHECKS", dict(list(device.CHECKS.items())[:1]))
     assert "FAIL" in cli("check --platform Reference", 1)
+
+
+@pytest.mark.parametrize(
+    "name", ["GHMC, an energy per particle, substeps", "proposals that turn NaN", "virtual sites", "walkers"]
+)
+def test_so_does_each_check_of_a_law(name, monkeypatch, without_the_test):
+    monkeypatch.setattr("openmm_gke.programs.walkers.metropolis", lambda error, coin: 1 + 0 * coin)
+    assert verdicts(name, monkeypatch) == ["FAIL"]
+
+
+def test_it_fails_where_the_energy_outlasts_the_minimizer(monkeypatch):
+    monkeypatch.delitem(driver.BETWEEN_CALLS, variables.stale)
+    assert verdicts("minimizing between steps", monkeypatch) == ["FAIL"]
+
+
+def test_a_minimizer_that_crashes_is_skipped(monkeypatch):
+    monkeypatch.setattr(device.states, "_MINIMIZE", "import os; os.abort()")
+    assert verdicts("minimizing between steps", monkeypatch) == ["skip"]
+
+
+def verdicts(name, monkeypatch):
+    monkeypatch.setattr(device, "CHECKS", {name: device.CHECKS[name]})
+    return [outcome.verdict for _, outcome in device.run_checks(device.Device("Reference", None))]

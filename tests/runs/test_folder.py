@@ -7,11 +7,13 @@ import signal
 import subprocess
 import sys
 import time
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, frames, log
+import released
+from helpers import DATA, extended, frames, log
 
 
 def test_a_run_is_never_overwritten_unasked(cli):
@@ -27,11 +29,15 @@ def test_a_run_is_never_overwritten_unasked(cli):
     assert Path("out/notes.txt").read_text() == "mine"
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, extended(signal.SIGKILL)])
 def test_an_interrupted_run_resumes_to_the_unbroken_one(how, cli):
     line = "run double-well-2d --kinetic U2 --steps 30000 --interval 20 --seed 5 --out"
     process = subprocess.Popen(
-        [sys.executable, "-m", "openmm_gke", *shlex.split(line), "broken"], stderr=subprocess.PIPE, text=True
+        [sys.executable, "-m", "openmm_gke", *shlex.split(line), "broken"],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell ignores SIGINT in a background job, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     trajectory = Path("broken/trajectory.dcd")
     while not trajectory.exists() or trajectory.stat().st_size < 5000:
@@ -57,3 +63,17 @@ def test_a_folder_of_format_1_is_analyzed_and_extended_on_another_platform(cli):
     assert np.array_equal(frames("old")[:4], before)
     assert log("old")["step"].tolist() == list(range(10, 81, 10))
     assert len(frames("old")) == 8
+
+
+def test_a_released_folder_with_constraints_continues_with_the_current_program(cli, monkeypatch):
+    with zipfile.ZipFile(released.ARCHIVE) as archive:
+        archive.extractall(members=[name for name in archive.namelist() if name.startswith("run/")])
+    before, rebuilt = frames("run"), []
+    monkeypatch.setattr(
+        "openmm_gke.integrators.binding.Binding._check_guard", lambda self, _: rebuilt.append(self.description.revision)
+    )
+    cli("run --resume --steps 80 --out run")
+    assert rebuilt == [2]
+    assert np.array_equal(frames("run")[:4], before)
+    assert log("run")["step"].tolist() == list(range(10, 81, 10))
+    assert json.loads(Path("run/summary.json").read_text())["counts"]["steps"] == 80

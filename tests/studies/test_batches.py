@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 
 from openmm_gke import studies
 from openmm_gke.studies.batches import local_processes
@@ -15,6 +16,7 @@ from openmm_gke.studies.batches import local_processes
 SMALL = {"beta": 0.2, "step_size": 0.05, "realisations": 501}
 
 
+@pytest.mark.extended
 def test_results_depend_on_the_settings_and_not_on_the_workers(tmp_path, runner):
     expected = studies.hitting_times(**SMALL, runner=runner).rows
     with local_processes(2) as pool:
@@ -40,6 +42,7 @@ def wait_until(condition, seconds=120):
         time.sleep(0.02)
 
 
+@pytest.mark.extended
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path, runner):
     def start(module, *arguments):
         return subprocess.Popen(

@@ -13,6 +13,7 @@ from openmm_gke.studies import Candidate
 REDUCED = systems.reduced_temperature()
 
 
+@pytest.mark.extended
 def test_compare_tells_better_from_same_from_unconverged(tmp_path):
     candidates = {
         "quadratic": Candidate(step_size=0.1),

@@ -31,6 +31,7 @@ def test_hitting_times_and_arrhenius(runner, tmp_path):
     assert saves(result, tmp_path)
 
 
+@pytest.mark.extended
 def test_momentum_order(runner, tmp_path):
     result = studies.momentum_order(realisations=100_000, runner=runner)
     for update, step, reference in (
@@ -45,6 +46,7 @@ def test_momentum_order(runner, tmp_path):
     assert saves(result, tmp_path)
 
 
+@pytest.mark.extended
 def test_weak_order_is_unresolved_in_noise(runner, tmp_path):
     result = studies.weak_order(realisations=10_000, runner=runner)
     for name, reference in (("quadratic", 0.114), ("U = V", 0.216)):
@@ -60,6 +62,7 @@ def test_a_power_law_is_fitted_only_where_noise_allows():
     assert fit_logarithm(np.log(steps), 2 * steps**3, np.full(3, 0.01)).order() == "unresolved"
 
 
+@pytest.mark.extended
 def test_friction(runner, tmp_path, monkeypatch):
     monkeypatch.setattr(studies.paper.relaxation, "_FRICTIONS", (0.25, 0.5, 2.0))
     monkeypatch.setattr(studies.paper.relaxation, "_ENERGIES", {"quadratic": kinetic.Quadratic()})
@@ -71,6 +74,7 @@ def test_friction(runner, tmp_path, monkeypatch):
     assert saves(result, tmp_path)
 
 
+@pytest.mark.extended
 def test_wca_studies(runner, tmp_path, monkeypatch):
     module = studies.paper.restrained
     monkeypatch.setattr(module, "_STEP_SIZES", (0.004, 0.008))

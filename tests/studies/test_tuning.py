@@ -13,6 +13,7 @@ REDUCED = systems.reduced_temperature()
 
 
 @pytest.mark.parametrize(("rejection", "reference"), [(0.001, 0.00369), (0.5, 0.0319)])
+@pytest.mark.extended
 def test_the_step_for_a_rejection_rate_matches_the_reference(rejection, reference):
     tuning = gke.tune(systems.wca_fluid(), rejection=rejection, temperature=REDUCED, seed=1, budget=600)
     assert tuning.step_size_ps == pytest.approx(reference, rel=0.05)

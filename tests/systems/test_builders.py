@@ -65,6 +65,7 @@ REFERENCE = {  # at step 0.016: Hamiltonian rejection, momentum rejection, froze
 
 
 @pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.extended
 def test_wca_energy_and_rejection_rates_match_the_reference(name):
     fluid, (energy, *expected) = systems.wca_fluid(), REFERENCE[name]
     integrator = GHMC(systems.reduced_temperature(), 1, 0.016, fluid.system, energy, "HF", "hmc")

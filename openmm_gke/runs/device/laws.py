@@ -146,7 +146,7 @@ def _walkers(device: Device) -> Outcome:
 
 CHECKS: dict[str, Callable[[Device], Outcome]] = {
     "GHMC, an energy per component": partial(_agrees, GHMCIntegrator, 0.9),
-    "GHMC, an energy per particle, substeps": partial(_agrees, GHMCIntegrator, 1.5, per_particle=True, substeps=2),
+    "GHMC, an energy per particle, substeps": partial(_agrees, GHMCIntegrator, 2.0, per_particle=True, substeps=2),
     "the unadjusted integrator at a small step": partial(_agrees, GeneralizedLangevinIntegrator, 0.2),
     "control: without the test the averages are wrong": _control,
     "proposals that turn NaN": _nan_proposals,

@@ -38,6 +38,7 @@ def test_names_that_openmm_would_read_as_zero_are_refused(record, cause):
 @pytest.mark.parametrize(
     "values", [(gaussian, A, gaussian), (uniform + gaussian, gaussian, uniform)], ids=["gaussian", "uniform"]
 )
+@pytest.mark.extended
 def test_draws_around_another_step_stay_independent_on_a_gpu(values):
     def record(program):
         for target, value in zip((A, B, C), values, strict=True):

@@ -1,0 +1,131 @@
+"""Each workaround answers a behaviour of OpenMM. If a test of that behaviour fails, the workaround can go."""
+
+import gc
+import subprocess
+import sys
+import weakref
+
+import numpy as np
+import openmm
+import pytest
+from helpers import GHMC, KT, MASSES, TEMPERATURE, make, oscillators, read, reduced, simulate
+
+
+def custom(*steps):
+    integrator = openmm.CustomIntegrator(1)
+    integrator.addGlobalVariable("mine", 5)
+    for target, text in steps:
+        integrator.addComputePerDof(target, text)
+    return integrator
+
+
+def test_an_integrator_has_no_way_to_its_context():
+    integrator = simulate(oscillators(), custom()).integrator
+    assert {name for name in dir(integrator) if "context" in name.lower()} == {
+        "UpdateContextState",
+        "addUpdateContextState",
+    }
+
+
+def test_getters_return_new_objects_with_the_same_pointer():
+    system = oscillators()
+    again = simulate(system, custom()).context.getSystem()
+    assert again is not system
+    assert again.this == system.this != oscillators().this
+
+
+def test_an_edit_of_the_system_takes_effect_at_reinitialize():
+    system = oscillators()
+    simulation = simulate(system, custom(("v", "m")))
+    system.setParticleMass(0, 9)
+    for mass in (1, 9):
+        simulation.step(1)
+        assert read(simulation.context)[1][0, 0] == mass
+        simulation.context.reinitialize(preserveState=True)
+
+
+def test_a_checkpoint_overwrites_variables_by_position():
+    other = openmm.CustomIntegrator(1)
+    other.addGlobalVariable("theirs", 7)
+    simulation = simulate(oscillators(), custom())
+    simulation.context.loadCheckpoint(simulate(oscillators(), other).context.createCheckpoint())
+    assert simulation.integrator.getGlobalVariableByName("mine") == 7
+
+
+def test_a_custom_integrator_refuses_the_state_of_another_kind():
+    source = simulate(oscillators(), openmm.LangevinMiddleIntegrator(300, 1, 1))
+    with pytest.raises(openmm.OpenMMException):
+        simulate(oscillators(), custom()).context.setState(source.context.getState(integratorParameters=True))
+
+
+def test_velocities_at_a_temperature_are_gaussian_whatever_the_kinetic_energy():
+    integrator, masses = custom(), np.tile(MASSES, 200)
+    integrator.setKineticEnergyExpression("m^2*v^4")
+    context = simulate(oscillators(masses), integrator).context
+    context.setVelocitiesToTemperature(TEMPERATURE, 1)
+    assert np.mean(reduced(read(context)[1], masses) ** 4) == pytest.approx(3, abs=5 * np.sqrt(96 / 3600))
+
+
+def test_forces_outlast_a_change_of_the_box_but_not_setvelocities():
+    system, bond = oscillators([1, 1], anharmonicity=0), openmm.HarmonicBondForce()
+    bond.addBond(0, 1, 0, KT)
+    bond.setUsesPeriodicBoundaryConditions(True)
+    system.addForce(bond)
+    simulation, forces = simulate(system, custom(("v", "f")), positions=[[0, 0, 0], [1.5, 0, 0]]), []
+    context = simulation.context
+    for change in (
+        list,
+        lambda: context.setPeriodicBoxVectors(*(9 * np.eye(3))),
+        lambda: context.setVelocities(np.eye(2, 3)),
+    ):
+        change()
+        simulation.integrator.step(1)
+        forces.append(read(context)[1][0, 0])
+    assert forces[0] == forces[1] != forces[2]
+
+
+def test_a_program_keeps_the_force_groups_of_its_first_step():
+    simulation = simulate(oscillators(), custom(("x", "x"), ("v", "f")), positions=np.ones((6, 3)))
+    simulation.step(1)
+    simulation.integrator.setIntegrationForceGroups({5})
+    simulation.step(1)
+    assert read(simulation.context)[1].all()
+
+
+def test_the_context_is_found_after_gc_freeze():
+    system = oscillators()
+    simulation = simulate(system, make(GHMC, system))
+    gc.freeze()
+    try:
+        simulation.step(10)
+    finally:
+        gc.unfreeze()
+    assert simulation.currentStep == 10
+
+
+def test_a_context_from_before_the_import_is_found(tmp_path):
+    system = oscillators()
+    for name, thing in (("system", system), ("integrator", make(GHMC, system))):
+        (tmp_path / name).write_text(openmm.XmlSerializer.serialize(thing))
+    script = """
+import openmm
+system, integrator = (openmm.XmlSerializer.deserialize(open(name).read()) for name in ("system", "integrator"))
+context = openmm.Context(system, integrator, openmm.Platform.getPlatform("Reference"))
+context.setPositions([(0, 0, 0)] * 6)
+import openmm_gke
+openmm_gke.restore_integrator(integrator).step(3)
+print(context.getStepCount())
+"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout == "3\n"
+
+
+def test_a_context_is_freed_as_soon_as_it_is_dropped():
+    system = oscillators()
+    integrator = make(GHMC, system)
+    simulation = simulate(system, integrator)
+    simulation.step(1)
+    context = weakref.ref(simulation.context)
+    del simulation
+    assert context() is None
+    with pytest.raises(ValueError, match="no Context"):
+        integrator.step(1)
