@@ -90,12 +90,12 @@ class Binding:
                 "given; create the integrator from the System that is simulated, after the last change to it"
             )
         self._accepted = particles
-        if description.tested and description.plan.constrained:
+        if description.tested:
             self._check_guard(particles)
 
     def _check_guard(self, particles: Particles) -> None:
-        if self.description.revision < REVISION:
-            reason = "An earlier release stored this integrator, with a test of constrained moves that can fail"
+        if self.description.revision < REVISION and (self.description.plan.constrained or not self.on_host):
+            reason = "An earlier release stored this integrator, whose test can fail with constraints or on a GPU"
         elif particles.are_strongly_coupled and not self.description.verifies_constraints:
             reason = (
                 "The System has changed so that its constraint solver can fail, which this integrator cannot detect"
@@ -113,18 +113,21 @@ class Binding:
             raise ValueError(ANDERSEN_THERMOSTAT)
 
     @contextmanager
-    def loading_variables(self) -> Iterator[None]:
+    def loading(self, has_velocities: bool, has_variables: bool) -> Iterator[None]:
         """Keep the settings and statistics unless the enclosed load brings this integrator's own."""
         before, is_own = self.variables.read_all(), False
         try:
             yield
             self.variables.check_format()
-            is_own = self.variables.are_own()
+            is_own = has_variables and self.variables.are_own()
         finally:
             if is_own:
                 self.has_loaded_settings |= any(self.variables[name] != before[name] for name in var.SETTINGS)
-                self.velocities.note_drawn()
-            else:
+                if has_velocities and self.variables[var.lanes]:  # they come from this integrator's own steps
+                    self.velocities.note_drawn()
+            elif has_velocities:
+                self.velocities.note_replaced()
+            if has_variables and not is_own:
                 kept = {name: before[name] for name in (*var.SETTINGS, *var.COUNTERS, var.lanes, var.tested, var.level)}
                 self.variables.start(kept, self.simulated.particles, self.simulated.layout)
                 self.velocities.note_new_start()

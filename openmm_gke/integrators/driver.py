@@ -21,7 +21,7 @@ def run_steps(binding: Binding, steps: int, watch: AcceptanceWatch) -> None:
         variables.update({var.on_host: binding.on_host, var.driver: int(forces.trust)})
         while steps:
             stretch = _Stretch(binding, 1 if forces.may_raise else min(steps, watch.steps_left))
-            watch.before_steps(binding.integrator, stretch.steps_counted)
+            watch.before_steps(binding.integrator)
             stretch.run()
             watch.after_steps(binding.integrator, stretch.steps)
             steps -= stretch.steps
@@ -58,7 +58,7 @@ class _Stretch:
 
     def __init__(self, binding: Binding, steps: int) -> None:
         self.steps = steps
-        self.steps_counted = binding.variables[var.steps]
+        self._counted = binding.variables[var.steps]
         self._binding = binding
         self._context = context = binding.context
         self._step_size = binding.integrator.getStepSize().value_in_unit(unit.picosecond)
@@ -103,4 +103,4 @@ class _Stretch:
             variables.update(self._snapshot[1])
             binding.velocities.note_drawn()
             binding.momenta.report_kinetic_energy(binding.momenta.read(variables[var.kT]), variables[var.kT])
-        self._set_clock(round(variables[var.steps] - self.steps_counted))
+        self._set_clock(round(variables[var.steps] - self._counted))

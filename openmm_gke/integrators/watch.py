@@ -46,10 +46,10 @@ class AcceptanceWatch:
         self._latest = [0.0] * len(var.COUNTERS)
         self._origin = np.zeros(len(var.COUNTERS))  # the counters at the start of the window
 
-    def before_steps(self, integrator: openmm.CustomIntegrator, steps_counted: float) -> None:
-        if steps_counted != self._latest[0]:  # a loaded state, or a library that rewrites the variables
-            counters = read_counters(integrator)
-            self._origin, self._latest = self._origin + np.subtract(counters, self._latest), counters
+    def before_steps(self, integrator: openmm.CustomIntegrator) -> None:
+        # A loaded state, or a library that rewrites the variables, moves the counters between calls.
+        if (counters := read_counters(integrator)) != self._latest:
+            self._origin = self._origin + np.subtract(counters, self._latest)
 
     def after_steps(self, integrator: openmm.CustomIntegrator, steps: int) -> None:
         self._latest = read_counters(integrator)
@@ -78,9 +78,9 @@ class AcceptanceWatch:
         at_best = min(1, rate + 2 * math.sqrt(abs(rate * (1 - rate)) / tests))
         if progress(at_best, damping) < _LOWEST:
             return (
-                f"{accepted}. Each rejection reverses the momenta, so the atoms retrace their paths and move about "
-                f"{float(f'{1 / progress(rate, damping):.1g}'):.0f} times less than with no test. Test once in a long "
-                "trajectory, with substeps=: openmm_gke.tune() or `openmm-gke tune` finds the settings."
+                f"{accepted}. Each rejection reverses the momenta, so the atoms retrace their paths and move tens of "
+                "times less than with no test, or worse. Test once in a long trajectory, with substeps=: "
+                "openmm_gke.tune() or `openmm-gke tune` finds the settings."
             )
         if window.momentum_acceptance < _LOWEST:
             return (

@@ -119,10 +119,7 @@ def _set_state(context: openmm.Context, original: Callable[..., None], state: op
 def _load(context: openmm.Context, load: Callable[[], None], has_velocities: bool, has_variables: bool) -> None:
     with ExitStack() as stack:
         for binding in _bindings[context]:
-            if has_velocities:
-                binding.velocities.note_replaced()
-            if has_variables:
-                stack.enter_context(binding.loading_variables())
+            stack.enter_context(binding.loading(has_velocities, has_variables))
         load()
 
 

@@ -1,7 +1,12 @@
 """One step of the paper's scheme (section 3.3), from top to bottom.
 
-F is the fluctuation-dissipation of section 3.2, and H the Hamiltonian part of section 3.1. The formulas are in
-`equations.py`. The verbs of `Phase` hide constraints and virtual sites, and `rules/` hides OpenMM.
+A splitting such as FHF orders two moves, each of which leaves exp(−(V + U)/kT) unchanged:
+
+F   The fluctuation-dissipation (section 3.2). Each component, particle or mode gets a proposal and a test of its own.
+H   The Hamiltonian part (section 3.1): the Verlet scheme of `_follow` under one Metropolis test, which on rejection
+    restores q and reverses p.
+
+The formulas are in `equations.py`. The verbs of `Phase` hide constraints and virtual sites, and `rules/` hides OpenMM.
 """
 
 import openmm
@@ -42,7 +47,7 @@ class StepWriter:
         self._program.emit(integrator)
 
     def _follow(self, trajectory: Trajectory, duration: Expr) -> None:
-        """The Verlet scheme, or a longer palindrome of its kicks and drifts."""
+        """The Verlet scheme, or a longer palindrome of its kicks, p −= t·∇V(q), and drifts, q += t·∇U(p)."""
         program, phase, h = self._program, self._phase, duration / trajectory.length
         phase.kick(trajectory.outer_kick * h)
         with phase.drifting(trajectory.length):

@@ -4,6 +4,7 @@ import io
 import random
 
 import numpy as np
+import openmm
 import pytest
 from helpers import (
     COUNT,
@@ -21,10 +22,12 @@ from helpers import (
     oscillators,
     read,
     reduced,
+    sample,
     simulate,
 )
 from openmm import app, unit
 
+import openmm_gke as gke
 from openmm_gke import kinetic
 
 
@@ -109,3 +112,15 @@ def test_with_the_redrawn_velocities_left_gaussian_it_misses(monkeypatch):
     monkeypatch.setattr("openmm_gke.integrators.velocities.Momenta.redraw_special", lambda self, kT: None)
     with must_miss():
         test_velocities_redrawn_at_each_temperature_are_right()
+
+
+@pytest.mark.parametrize("holder", ["original", "restored"])
+def test_the_temperature_of_a_member_of_a_compound_integrator_can_be_set(holder):
+    system, outer = oscillators(anharmonicity=0), openmm.CompoundIntegrator()
+    member = make(GHMC, system)
+    member.setRandomNumberSeed(1)
+    outer.addIntegrator(member)
+    simulation = simulate(system, outer)
+    simulation.step(5)
+    (member if holder == "original" else gke.restore_integrator(outer.getIntegrator(0))).setTemperature(2 * TEMPERATURE)
+    assert deviation(reduced(sample(simulation, COUNT)[0]) ** 2, 2) < TOLERANCE

@@ -130,3 +130,13 @@ def test_velocities_at_a_temperature_follow_their_seed_and_leave_quadratic_atoms
         drawn.append(read(context)[1])
     assert np.array_equal(drawn[0], drawn[1])
     assert np.isclose(drawn[0], drawn[2]).all(axis=1).tolist() == [False] + [True] * 5
+
+
+def test_a_gaussian_start_is_still_corrected_after_a_round_trip_through_a_checkpoint():
+    """`tune` makes one."""
+    system = oscillators()
+    context = simulate(system, GHMC(TEMPERATURE, 1e-9, 1e-9, system, kinetic.DoubleWell())).context
+    context.setVelocities(2.3 * np.sqrt(KT / MASSES)[:, None] * np.ones(3))
+    context.loadCheckpoint(context.createCheckpoint())
+    context.getIntegrator().step(1)
+    assert abs(reduced(read(context)[1])).max() < 2

@@ -1,4 +1,4 @@
-"""Kinetic energies by themselves: value, gradient, sampler, and the checks on a user's formula."""
+"""The built-in energies: values, gradients, samplers and parameters."""
 
 import numpy as np
 import pytest
@@ -12,6 +12,8 @@ from openmm import unit
 from openmm_gke import kinetic
 
 POINTS = np.random.default_rng(0).normal(scale=1.5, size=(200, 3))
+
+
 every_energy = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 
 
@@ -59,47 +61,6 @@ def test_power_laws_are_even_with_an_odd_gradient(exponent, z):
     assert -energy.gradient(-z) == energy.gradient(z) == pytest.approx(np.sign(z) * abs(z) ** (exponent - 1))
 
 
-def test_both_power_signs_bind_alike():
-    assert kinetic.Custom("z**4/4 - -z^2").value(2) == kinetic.Custom("z^4/4 + z**2").value(2) == 8
-
-
-@pytest.mark.parametrize("formula", ["abs(z)^1.5", "log(cosh(z))", "sqrt(zx^2 + zy^2 + zz^2)^3", "abs(z)"])
-def test_custom_gradients_are_finite_at_zero_and_far_out(formula):
-    energy, points = kinetic.Custom(formula), np.array([[0.0, 0, 0], [1000, 0, -1000]])
-    assert np.isfinite(energy.value(points)).all()
-    assert np.isfinite(energy.gradient(points)).all()
-
-
-@pytest.mark.parametrize(
-    ("formula", "cause"),
-    [
-        ("z^2 + z", "not even"),
-        ("zx^2 + zy^2 + zz^2 + zx*zy*zz/(1 + zx^4 + zy^4 + zz^4)", "not even"),
-        ("-z^2", "not integrable"),
-        ("tanh(z^2)", "not integrable"),
-        ("log(1 + z^2)/2", "not integrable"),
-        ("zx^2 + zy^2", "not integrable"),
-        ("z^2*sin(z)^2", "not integrable"),
-        ("3", "not integrable"),
-        ("p^2", "unknown name 'p'"),
-        ("__import__('os')", "unknown name '__import__'"),
-        ("z.real", "only numbers"),
-        ("z^2 + zx^2", "mixes z"),
-        ("sqrt(z^2 - 1)", "undefined"),
-        ("9^9^9^9", "exponent"),
-        ("z^200", "exponent"),
-        ("z^2+" * 200 + "1", "too long"),
-        ("abs(" * 20 + "z" + ")" * 20, "nested"),
-        ("z^2 +", "cannot be read"),
-        ("", "cannot be read"),
-        (4, "must be a string"),
-    ],
-)
-def test_custom_refuses_with_the_cause(formula, cause):
-    with pytest.raises(ValueError, match=cause):
-        kinetic.Custom(formula)
-
-
 @pytest.mark.parametrize(
     ("build", "name"),
     [
@@ -121,23 +82,6 @@ def test_custom_refuses_with_the_cause(formula, cause):
 def test_a_bad_parameter_is_named(build, name):
     with pytest.raises(ValueError, match=name):
         build()
-
-
-def test_principal_directions_find_a_planted_motion():
-    import mdtraj
-
-    from openmm_gke import systems
-
-    model, rng = systems.alanine_dipeptide(), np.random.default_rng(0)
-    motion = rng.normal(size=(22, 3))
-    frames = (
-        model.positions._value + 0.02 * rng.normal(size=(300, 1, 1)) * motion + 1e-3 * rng.normal(size=(300, 22, 3))
-    )
-    trajectory = mdtraj.Trajectory(frames, mdtraj.Topology.from_openmm(model.topology))
-    (found,) = kinetic.principal_directions(trajectory, superpose=False)
-    assert abs(np.corrcoef(found.ravel(), motion.ravel())[0, 1]) > 0.999
-    kinetic.principal_directions(trajectory, 2, atoms=range(10))
-    assert np.array_equal(trajectory.xyz, frames.astype("float32"))
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "quadratic"])

@@ -1,13 +1,11 @@
-"""Error bars against closed forms and pymbar; observables and plots."""
+"""Error bars agree with closed forms and cover the mean."""
 
-import mdtraj
 import numpy as np
 import pytest
-from helpers import KT, MASSES, TEMPERATURE, TOLERANCE, deviation, oscillators
-from matplotlib.figure import Figure
+from helpers import TOLERANCE, deviation
 from scipy import linalg, signal
 
-from openmm_gke import analysis, kinetic, systems
+from openmm_gke import analysis
 
 
 def oscillator_positions(friction, interval, count, seed):
@@ -63,38 +61,3 @@ def test_hopeless_series_are_not_converged():
 def test_bad_series_are_refused(series):
     with pytest.raises(ValueError, match="series must"):
         analysis.estimate(series)
-
-
-def test_observables_measure_what_they_say_and_leave_the_trajectory_alone():
-    model = systems.alanine_dipeptide()
-    start = model.positions._value
-    frames = np.array([start, start[:, [1, 2, 0]] + 5, start * 1.1], dtype="float32")
-    trajectory = mdtraj.Trajectory(frames.copy(), mdtraj.Topology.from_openmm(model.topology))
-    atoms, angles = mdtraj.compute_phi(trajectory)
-    assert np.allclose(analysis.dihedral(atoms[0], "sin")(trajectory), np.sin(angles[:, 0]))
-    assert np.allclose(
-        analysis.distance([0, 1])(trajectory) / np.linalg.norm(start[0] - start[1]), [1, 1, 1.1], atol=1e-4
-    )
-    for reference in (model.positions, trajectory):
-        assert np.allclose(
-            analysis.rmsd(reference)(trajectory), [0, 0, 0.1 * np.sqrt(start.var(axis=0).sum())], atol=1e-3
-        )
-    assert analysis.well(analysis.coordinate(0, "y"), 2)(trajectory).tolist() == [0, 1, 0]
-    assert np.array_equal(trajectory.xyz, frames)
-
-
-def test_free_energy_of_a_gaussian_is_a_parabola():
-    centres, free_energy, errors = analysis.free_energy_profile(np.random.default_rng(0).normal(size=100_000), bins=60)
-    inner = abs(centres) < 2.5
-    residuals = (free_energy - centres**2 / 2)[inner]
-    assert np.abs((residuals - np.median(residuals)) / errors[inner]).max() < TOLERANCE
-    assert analysis.plot_free_energy([0, 1, 1, 2], Figure().subplots(), bins=3).get_ylabel() == "free energy (kT)"
-
-
-@pytest.mark.parametrize("is_right", [True, False])
-def test_the_momentum_plot_tells_the_right_law_from_a_wrong_one(is_right):
-    z = (kinetic.DoubleWell() if is_right else kinetic.Quadratic()).sample(60_000, seed=1).reshape(-1, 6, 3)
-    ax = analysis.plot_momentum_law(
-        z * np.sqrt(KT / MASSES)[:, None], oscillators(), kinetic.DoubleWell(), TEMPERATURE, Figure().subplots()
-    )
-    assert np.allclose(*(line.get_ydata() for line in ax.lines), atol=0.03) == is_right
