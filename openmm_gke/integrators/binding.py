@@ -106,10 +106,8 @@ class Binding:
 
     def check_new_context(self) -> None:
         """openmmtools takes a plain CustomIntegrator for one with no thermostat, adds one, and sets only that."""
-        forces = self.context.getSystem().getForces()
-        if not hasattr(self.integrator, "setTemperature") and any(
-            isinstance(f, openmm.AndersenThermostat) for f in forces
-        ):
+        has_thermostat = var.andersen_temperature.name in self.context.getParameters()
+        if has_thermostat and not hasattr(self.integrator, "setTemperature"):
             raise ValueError(ANDERSEN_THERMOSTAT)
 
     @contextmanager

@@ -9,6 +9,8 @@ import numpy as np
 from .._arguments import Array
 from .shape import QUADRATIC, Shape
 
+_HOT = 5  # kT
+
 
 @dataclass(frozen=True)
 class Modes:
@@ -99,15 +101,17 @@ class Layout:
         return z
 
     def compare_with_gaussian(self, z: Array, kT: float, atoms: Array) -> tuple[float, bool]:
-        """Return the log of how much likelier z is under Maxwell's law than under its own, and whether it is too hot.
+        """Return the log of how much likelier z is under Maxwell's law than under its own, and if a part is too hot.
 
         Only what is not quadratic counts, and only on the atoms where `atoms` is true.
         """
         parts = [(shape, z[mask & atoms[:, None]].reshape(-1, shape.dimension)) for shape, mask in self._parts()][1:]
-        evidence = heat = 0.0
+        evidence, is_hot = 0.0, False
         for shape, points in parts + ([(self.modes.shape, self.modes.project(z))] if self.modes else []):
             beta = shape.beta(kT)
             maxwell = np.sum(np.log(beta / (2 * np.pi)) - beta * points**2) / 2
             evidence += maxwell - shape.log_density(points, beta).sum()
-            heat += np.sum(beta * points * shape.gradient(points) - 1)
-        return float(evidence), bool(heat > 0)
+            # The largest of n energies in equilibrium is near ln n.
+            heights = beta * (shape.value(points) - shape.landscape.minimum)
+            is_hot |= bool(np.any(heights > np.log1p(len(points)) + _HOT))
+        return float(evidence), is_hot

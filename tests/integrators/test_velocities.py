@@ -140,3 +140,15 @@ def test_a_gaussian_start_is_still_corrected_after_a_round_trip_through_a_checkp
     context.loadCheckpoint(context.createCheckpoint())
     context.getIntegrator().step(1)
     assert abs(reduced(read(context)[1])).max() < 2
+
+
+def test_a_few_fast_momenta_of_a_colder_gaussian_start_are_found():
+    masses = np.tile(MASSES, 1000)
+    system = oscillators(masses)
+    simulation = simulate(system, GHMC(TEMPERATURE, 1e-9, 1e-9, system, kinetic.DoubleWell()))
+    simulation.context.setVelocities(maxwell(masses, 1) / np.sqrt(3))
+    assert abs(reduced(read(simulation.context)[1], masses)).max() > 2.2
+    simulation.step(1)
+    assert (
+        deviation(reduced(read(simulation.context)[1], masses) ** 2, CASES["double-well"].second_moments[0]) < TOLERANCE
+    )

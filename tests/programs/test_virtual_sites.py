@@ -98,6 +98,7 @@ def test_sites_return_with_their_atoms_without_pythons_step(platform):
     member = GHMC(TEMPERATURE, 1, 1.8, system, substeps=2)
     member.setRandomNumberSeed(1)
     outer.addIntegrator(member)
-    x, _ = sample(simulate(system, outer, platform, positions), 60, 1)
+    simulation = simulate(system, outer, platform, positions)
+    x, _ = sample(simulation, 60, 1)
     assert np.allclose(x[:, -1], x[:, [0, 8]].mean(axis=1), atol=1e-5)
     assert 0.1 < member.getStatistics().hamiltonian_acceptance < 0.8
