@@ -6,11 +6,11 @@ import pytest
 from hypothesis import settings
 
 # Tests run in parallel already, so each process gets one thread. PoCL compiles each kernel only once.
-# Do not add POCL_WORK_GROUP_METHOD=loops: it saves nothing, and OpenMM's CCMA kernel crashes under it.
+# Two settings to avoid: POCL_WORK_GROUP_METHOD=loops crashes in CCMA, and POCL_DEVICES=basic can deadlock.
 for name, value in {
     "OMP_NUM_THREADS": "1",
     "OPENMM_CPU_THREADS": "1",
-    "POCL_DEVICES": "basic",
+    "POCL_MAX_PTHREAD_COUNT": "1",
     "POCL_WORK_GROUP_SPECIALIZATION": "0",
     "MPLBACKEND": "Agg",
 }.items():
