@@ -11,6 +11,9 @@ import openmm_gke as gke
 from openmm_gke import systems
 
 PME = {"nonbondedMethod": app.PME, "nonbondedCutoff": 0.9, "switchDistance": 0.8, "removeCMMotion": False}
+# What the first script of OpenMM's user guide passes to createSystem.
+SCRIPT = {"nonbondedMethod": app.PME, "nonbondedCutoff": 1.0, "constraints": app.HBonds}
+TEST_PDB = str(Path(app.__file__).parent / "data" / "test.pdb")
 
 
 def simulation_of(model, integrator, platform="CPU", **properties):
@@ -32,20 +35,25 @@ def equilibrated(model, steps):
     return systems.Model(model.system, model.topology, simulation.context.getState(positions=True).getPositions())
 
 
-def water(side=2.2, steps=1000, model="tip3p"):
+def water(side=2.2, steps=1000, model="tip3p", **options):
     force_field, box = app.ForceField(f"{model}.xml"), app.Modeller(app.Topology(), [])
     box.addSolvent(force_field, model=model, boxSize=openmm.Vec3(side, side, side))
-    return equilibrated(
-        systems.Model(force_field.createSystem(box.topology, **PME), box.topology, box.positions), steps
-    )
+    system = force_field.createSystem(box.topology, **options or PME)
+    return equilibrated(systems.Model(system, box.topology, box.positions), steps)
 
 
-def villin():
-    pdb = app.PDBFile(str(Path(app.__file__).parent / "data" / "test.pdb"))
-    system = app.ForceField("amber14-all.xml", "amber14/tip3p.xml").createSystem(
-        pdb.topology, constraints=app.HBonds, **PME
-    )
-    return equilibrated(systems.Model(system, pdb.topology, pdb.positions), 500)
+def villin(**options):
+    pdb = app.PDBFile(TEST_PDB)
+    system = app.ForceField("amber14-all.xml", "amber14/tip3p.xml").createSystem(pdb.topology, **SCRIPT | options)
+    return systems.Model(system, pdb.topology, pdb.positions)
+
+
+def villin_in_vacuum():
+    pdb = app.PDBFile(TEST_PDB)
+    protein = app.Modeller(pdb.topology, pdb.positions)
+    protein.delete(residue for residue in pdb.topology.residues() if residue.name in ("HOH", "Cl", "CL"))
+    system = app.ForceField("amber14-all.xml").createSystem(protein.topology, constraints=app.HBonds)
+    return equilibrated(systems.Model(system, protein.topology, protein.positions), 2000)
 
 
 def seconds_per_step(simulations, steps, rounds=7):

@@ -4,6 +4,7 @@ from . import analysis, kinetic, studies, systems
 from ._version import __version__
 from .integrators import (
     AcceptanceReporter,
+    ExactLangevinIntegrator,
     GeneralizedLangevinIntegrator,
     GHMCIntegrator,
     LowAcceptanceWarning,
@@ -16,6 +17,7 @@ from .studies import compare, tune
 
 __all__ = [
     "AcceptanceReporter",
+    "ExactLangevinIntegrator",
     "GHMCIntegrator",
     "GeneralizedLangevinIntegrator",
     "LowAcceptanceWarning",

@@ -1,5 +1,6 @@
 """CustomIntegrator programs, composed from small moves."""
 
+from .exact import ExactLangevinIntegrator
 from .ghmc import GHMCIntegrator
 from .langevin import GeneralizedLangevinIntegrator
 from .momenta import draw_momenta
@@ -10,6 +11,7 @@ from .walkers import Walkers
 
 __all__ = [
     "AcceptanceReporter",
+    "ExactLangevinIntegrator",
     "GHMCIntegrator",
     "GeneralizedLangevinIntegrator",
     "LowAcceptanceWarning",

@@ -1,4 +1,4 @@
-"""What both integrators share: their settings, their statistics and their step()."""
+"""What all integrators share: their settings, their statistics and their step()."""
 
 import weakref
 from functools import cached_property
@@ -13,6 +13,7 @@ from .._warnings import warn
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
 from ..programs import variables as var
+from ..programs.exact_step import ExactStepWriter
 from ..programs.momentum import check_method
 from ..programs.outline import outline
 from ..programs.particles import Particles, assign_energy
@@ -25,7 +26,7 @@ from .driver import run_steps
 from .forces import check_forces
 from .statistics import Statistics, read_statistics
 from .stored_variables import StoredVariables
-from .watch import AcceptanceWatch
+from .watch import AcceptanceWatch, Watch
 from .workarounds import binding_of
 
 # An error in a constraint is an error in reversibility, so this is tighter than OpenMM's default.
@@ -53,12 +54,25 @@ class KineticIntegrator(openmm.CustomIntegrator):
         momentumUpdate: str = "auto",
         substeps: int = 1,
     ) -> None:
+        one_of("splitting", splitting, SPLITTINGS)
+        substeps = integer("substeps", substeps)
+        self._build(temperature, frictionCoeff, stepSize, system, kineticEnergy, splitting, momentumUpdate, substeps)
+
+    def _build(
+        self,
+        temperature: Amount,
+        frictionCoeff: Amount,
+        stepSize: Amount,
+        system: openmm.System,
+        kineticEnergy: KineticEnergy | None,
+        splitting: str,
+        momentumUpdate: str,
+        substeps: int,
+    ) -> None:
         kT = thermal_energy(temperature)
         friction = non_negative("frictionCoeff", frictionCoeff, unit.picosecond**-1)
         super().__init__(positive("stepSize", stepSize, unit.picosecond))
         energy = Quadratic() if kineticEnergy is None else checked_energy("kineticEnergy", kineticEnergy)
-        one_of("splitting", splitting, SPLITTINGS)
-        substeps = integer("substeps", substeps)
         particles = Particles.of(system)
         check_forces(system)
         layout = assign_energy(energy, particles, announce=True)
@@ -75,7 +89,8 @@ class KineticIntegrator(openmm.CustomIntegrator):
             REVISION,
             self._TESTED and particles.are_strongly_coupled,
         )
-        StepWriter(description.plan, particles, layout, momentumUpdate, description.fingerprint).write(self)
+        writer = ExactStepWriter if description.plan.tunes_itself else StepWriter
+        writer(description.plan, particles, layout, momentumUpdate, description.fingerprint).write(self)
         description.attach_to(self)
         self.setConstraintTolerance(_CONSTRAINT_TOLERANCE)
         self._given_system = system
@@ -86,12 +101,16 @@ class KineticIntegrator(openmm.CustomIntegrator):
         return Description.read(self)
 
     @cached_property
-    def _watch(self) -> AcceptanceWatch:
+    def _watch(self) -> Watch:
         return AcceptanceWatch(self._description)
 
     @property
     def _variables(self) -> StoredVariables:
         return StoredVariables(self, self._description)
+
+    @property
+    def _step_size(self) -> float:
+        return float(self.getStepSize().value_in_unit(unit.picosecond))
 
     def _bound(self) -> Binding | None:
         binding = self._binding() if self._binding else None
@@ -164,9 +183,12 @@ class KineticIntegrator(openmm.CustomIntegrator):
         """Get the program that OpenMM runs, one step on each line."""
         return listing(read_steps(self)).rstrip()
 
+    def _outline(self) -> list[str]:
+        description = self._description
+        return outline(description.plan, self._step_size, description.momentum_update, description.shapes)
+
     def __str__(self) -> str:
-        description, step_size = self._description, self.getStepSize().value_in_unit(unit.picosecond)
-        lines = outline(description.plan, step_size, description.momentum_update, self._description.shapes)
+        lines, step_size = self._outline(), self._step_size
         heading = f"One step of {type(self).__name__}, {step_size:g} ps at {self._variables[var.kT] / BOLTZMANN:g} K:"
         return "\n".join([heading, *lines, "", repr(self), "", "The program that OpenMM runs:", self.getProgram()])
 
@@ -174,7 +196,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         description = self._description
         return (
             f"{type(self).__name__}({self._variables[var.kT] / BOLTZMANN:g}, {self._variables[var.friction]:g}, "
-            f"{self.getStepSize().value_in_unit(unit.picosecond):g}, system=..., "
+            f"{self._step_size:g}, system=..., "
             f"kineticEnergy={description.kinetic_energy!r}, splitting={description.splitting!r}, "
             f"momentumUpdate={description.momentum_update!r}, substeps={description.substeps})"
         )

@@ -9,11 +9,13 @@ from functools import cached_property
 import numpy as np
 import openmm
 from openmm import unit
+from sympy import Symbol
 
 from .._arguments import BOLTZMANN, Amount, finite
 from .._platforms import HOST_PRECISION
 from .._warnings import warn
 from ..kinetic.layout import Layout
+from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.particles import Particles, assign_energy
 from ..programs.refusals import ANDERSEN_THERMOSTAT
@@ -21,6 +23,9 @@ from .description import REVISION, Description
 from .forces import Behaviour, check_forces
 from .stored_variables import StoredVariables
 from .velocities import Momenta, VelocityWatch
+
+# What another integrator's state or checkpoint must not change.
+_KEPT = {*var.SETTINGS, *var.COUNTERS, var.lanes, var.tested, var.level, own.interval, *own.TUNING, own.wait, own.count}
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,9 @@ class Binding:
         self.integrator = integrator
         self.on_host = context.getPlatform().getName() in HOST_PRECISION
         self.velocities = VelocityWatch()
-        self.has_loaded_settings = False
+        self.has_loaded_settings = self.has_new_positions = False
+        self.tuning: dict[Symbol, float] | None = None
+        """The warm-up's state after the latest trajectory."""
         self._is_given_system = is_given_system
         self._simulated: Simulated | None = None
         self._accepted: Particles | None = None
@@ -119,14 +126,16 @@ class Binding:
             self.variables.check_format()
             is_own = has_variables and self.variables.are_own()
         finally:
+            self.has_new_positions |= not is_own
             if is_own:
+                self.tuning = None
                 self.has_loaded_settings |= any(self.variables[name] != before[name] for name in var.SETTINGS)
                 if has_velocities and self.variables[var.lanes]:  # they come from this integrator's own steps
                     self.velocities.note_drawn()
             elif has_velocities:
                 self.velocities.note_replaced()
             if has_variables and not is_own:
-                kept = {name: before[name] for name in (*var.SETTINGS, *var.COUNTERS, var.lanes, var.tested, var.level)}
+                kept = {name: value for name, value in before.items() if name in _KEPT}
                 self.variables.start(kept, self.simulated.particles, self.simulated.layout)
                 self.velocities.note_new_start()
 

@@ -82,7 +82,7 @@ def is_ours(integrator: openmm.Integrator) -> bool:
 
 def not_ours(integrator: openmm.Integrator) -> ValueError:
     return ValueError(
-        "the integrator must be a GHMCIntegrator or a GeneralizedLangevinIntegrator, "
+        "the integrator must be a GHMCIntegrator, an ExactLangevinIntegrator or a GeneralizedLangevinIntegrator, "
         f"got a {type(integrator).__name__} that openmm-gke did not make"
     )
 

@@ -5,25 +5,27 @@ from openmm import unit
 
 from .._arguments import BOLTZMANN
 from .._warnings import warn
+from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.plan import BETWEEN_CALLS
 from ..programs.refusals import BLOW_UP
 from .binding import Binding
-from .watch import AcceptanceWatch
+from .watch import Watch
 
 
-def run_steps(binding: Binding, steps: int, watch: AcceptanceWatch) -> None:
+def run_steps(binding: Binding, steps: int, watch: Watch) -> None:
     _begin(binding)
     variables, forces = binding.variables, binding.simulated.forces
     resting = BETWEEN_CALLS | {var.owner: binding.description.owner}
+    kind = _ExactStretch if binding.description.plan.tunes_itself else _Stretch
     # Here and below a `finally` block would not do, since Ctrl-C can arrive inside it.
     try:
         variables.update({var.on_host: binding.on_host, var.driver: int(forces.trust)})
         while steps:
-            stretch = _Stretch(binding, 1 if forces.may_raise else min(steps, watch.steps_left))
-            watch.before_steps(binding.integrator)
+            allowed = watch.before_steps(binding)
+            stretch = kind(binding, 1 if forces.may_raise else min(steps, allowed))
             stretch.run()
-            watch.after_steps(binding.integrator, stretch.steps)
+            watch.after_steps(binding, stretch.steps)
             steps -= stretch.steps
         variables.update(resting)
     except BaseException:
@@ -64,8 +66,11 @@ class _Stretch:
         self._step_size = binding.integrator.getStepSize().value_in_unit(unit.picosecond)
         self._time, self._count = context.getTime().value_in_unit(unit.picosecond), context.getStepCount()
         self._snapshot = None
-        if binding.simulated.forces.may_interrupt:
+        if self._may_stop_midway():
             self._snapshot = context.getState(positions=True, velocities=True), binding.variables.read_all()
+
+    def _may_stop_midway(self) -> bool:
+        return self._binding.simulated.forces.may_interrupt
 
     def run(self) -> None:
         is_tested = self._binding.description.tested
@@ -81,8 +86,10 @@ class _Stretch:
             raise openmm.OpenMMException(BLOW_UP)
 
     def _call_program(self) -> None:
+        self._call(self.steps * self._binding.description.plan.calls_per_step(self._binding.on_host))
+
+    def _call(self, calls: int) -> None:
         binding = self._binding
-        calls = self.steps * binding.description.plan.calls_per_step(binding.on_host)
         if not binding.simulated.forces.may_raise:
             openmm.CustomIntegrator.step(binding.integrator, calls)
             return
@@ -104,3 +111,19 @@ class _Stretch:
             binding.velocities.note_drawn()
             binding.momenta.report_kinetic_energy(binding.momenta.read(variables[var.kT]), variables[var.kT])
         self._set_clock(round(variables[var.steps] - self._counted))
+
+
+class _ExactStretch(_Stretch):
+    """One step with a trajectory, or several with none."""
+
+    def _may_stop_midway(self) -> bool:
+        binding = self._binding
+        self._pauses = binding.description.plan.pauses(binding.on_host) and binding.variables[own.wait] <= 0
+        return self._pauses or super()._may_stop_midway()
+
+    def _call_program(self) -> None:
+        variables = self._binding.variables
+        variables.update({own.to_come: self.steps - 1, own.is_held: 0})
+        self._call(self.steps)
+        if self._pauses:
+            self._call(round(variables[own.count]))

@@ -6,11 +6,14 @@ import openmm
 
 from .base import KineticIntegrator
 from .description import REVISION, Description
+from .exact import ExactLangevinIntegrator
 from .ghmc import GHMCIntegrator
 from .langevin import GeneralizedLangevinIntegrator
 
 
-def restore_integrator(integrator: openmm.CustomIntegrator) -> GHMCIntegrator | GeneralizedLangevinIntegrator:
+def restore_integrator(
+    integrator: openmm.CustomIntegrator,
+) -> ExactLangevinIntegrator | GHMCIntegrator | GeneralizedLangevinIntegrator:
     """Turn the plain CustomIntegrator that `XmlSerializer` returns into what was serialized.
 
     The object itself changes class, so it may already belong to a Context.
@@ -20,7 +23,9 @@ def restore_integrator(integrator: openmm.CustomIntegrator) -> GHMCIntegrator | 
     >>> type(restore_integrator(openmm.XmlSerializer.deserialize(text))).__name__
     'GHMCIntegrator'
     """
-    original = GHMCIntegrator if Description.read(integrator).tested else GeneralizedLangevinIntegrator
+    plan = Description.read(integrator).plan
+    tested = ExactLangevinIntegrator if plan.tunes_itself else GHMCIntegrator
+    original = tested if plan.tested else GeneralizedLangevinIntegrator
     if not isinstance(integrator, original):
         integrator.__class__ = original
     return integrator

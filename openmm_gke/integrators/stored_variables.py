@@ -6,12 +6,13 @@ from sympy import Symbol
 
 from .._arguments import Array
 from ..kinetic.layout import Layout
+from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.geometry import FAILURES_BEFORE_PROJECTION
 from ..programs.particles import Particles
 from .description import SMALLEST_OWNER, Description, check_format
 
-_INDEX = {symbol: index for index, symbol in enumerate(var.GLOBALS)}
+_INDEX = {symbol: index for index, symbol in enumerate(var.GLOBALS + own.GLOBALS)}
 
 
 class StoredVariables:
@@ -25,7 +26,7 @@ class StoredVariables:
         self._integrator.setGlobalVariable(_INDEX[variable], value)
 
     def read_all(self) -> dict[Symbol, float]:
-        return {variable: self[variable] for variable in var.GLOBALS}
+        return {variable: self[variable] for variable in self._description.plan.global_variables}
 
     def update(self, values: dict[Symbol, float] | dict[Symbol, int]) -> None:
         for variable, value in values.items():
@@ -49,7 +50,7 @@ class StoredVariables:
             var.owner: self._description.owner,
         }
         chain = {var.stale: 1, var.failures: FAILURES_BEFORE_PROJECTION}
-        self.update(dict.fromkeys(var.GLOBALS, 0.0) | kept | identity | chain)
+        self.update(dict.fromkeys(self._description.plan.global_variables, 0.0) | kept | identity | chain)
         self.fill(var.scale, self[var.kT])
         self.fill(var.code, np.where(particles.constrained[:, None], -particles.reach()[:, None], layout.codes))
         if layout.modes:
@@ -57,6 +58,9 @@ class StoredVariables:
                 var.mode_variables(layout.n_modes), layout.modes.directions, strict=True
             ):
                 self.fill(variable, direction)
+
+    def restart_warm_up(self) -> None:
+        self.update(dict.fromkeys([*own.TUNING, own.wait], 0))
 
     def check_format(self) -> None:
         # Another integrator's checkpoint leaves arbitrary numbers here, which must not pass for a later format.
@@ -68,7 +72,7 @@ class StoredVariables:
         description = self._description
         if self[var.version] != var.FORMAT_VERSION or self[var.fingerprint] != description.fingerprint:
             return False
-        if self[var.owner] >= SMALLEST_OWNER:
+        if self[var.owner] >= SMALLEST_OWNER or description.plan.tunes_itself:
             return self[var.owner] == description.owner
         # The first release names no owner. There a test shows by what it leaves behind.
         has_stepped, was_tested = self[var.lanes] > 0, bool(self[var.accepted] or self[var.error])

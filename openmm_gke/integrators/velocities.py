@@ -99,10 +99,13 @@ class VelocityWatch:
         self._is_pending = self._is_start = False
 
     def _inspect(self, momenta: Momenta, kT: float, has_friction: bool) -> None:
-        evidence, is_hot = momenta.layout.compare_with_gaussian(momenta.read(kT), kT, momenta.particles.masses > 0)
+        z = momenta.read(kT)
+        evidence, is_hot = momenta.layout.compare_with_gaussian(z, kT, momenta.particles.masses > 0)
         # Too slow a start only takes longer. Too fast a one can freeze the chain, or blow it up.
         if has_friction and is_hot and evidence > (self._EVIDENCE_AT_A_START if self._is_start else self._CERTAIN):
             momenta.redraw_special(kT)
+        else:
+            momenta.report_kinetic_energy(z, kT)
         if self._is_start or not np.isfinite(evidence):
             return
         self._evidence = max(0.0, self._evidence + evidence)

@@ -1,6 +1,7 @@
 """Warns when a chain hardly moves, or when its constraint solver fails."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 import openmm
@@ -8,6 +9,7 @@ from openmm import unit
 
 from .._warnings import warn
 from ..programs import variables as var
+from .binding import Binding
 from .description import Description
 from .statistics import LowAcceptanceWarning, Statistics, read_counters, statistics_of
 
@@ -33,6 +35,16 @@ def progress(acceptance: float, damping: float) -> float:
     return spread(acceptance) / spread(1)
 
 
+class Watch(Protocol):
+    def forget(self) -> None:
+        """The statistics were reset."""
+
+    def before_steps(self, binding: Binding) -> int:
+        """Return how many steps may run before the next look."""
+
+    def after_steps(self, binding: Binding, steps: int) -> None: ...
+
+
 class AcceptanceWatch:
     """Looks at a short first window of steps, then at longer ones, and gives each kind of warning once."""
 
@@ -42,23 +54,27 @@ class AcceptanceWatch:
         self.forget()
 
     def forget(self) -> None:
-        self.steps_left = _FIRST_WINDOW
+        self._steps_left = _FIRST_WINDOW
         self._latest = [0.0] * len(var.COUNTERS)
         self._origin = np.zeros(len(var.COUNTERS))  # the counters at the start of the window
 
-    def before_steps(self, integrator: openmm.CustomIntegrator) -> None:
+    def before_steps(self, binding: Binding) -> int:
         # A loaded state, or a library that rewrites the variables, moves the counters between calls.
-        if (counters := read_counters(integrator)) != self._latest:
+        if (counters := read_counters(binding.integrator)) != self._latest:
             self._origin = self._origin + np.subtract(counters, self._latest)
+        return self._steps_left
 
-    def after_steps(self, integrator: openmm.CustomIntegrator, steps: int) -> None:
-        self._latest = read_counters(integrator)
-        self.steps_left -= steps
-        if self.steps_left > 0:
+    def after_steps(self, binding: Binding, steps: int) -> None:
+        self._latest = read_counters(binding.integrator)
+        self._steps_left -= steps
+        if self._steps_left > 0:
             return
         window = statistics_of((self._latest - self._origin).tolist())
-        self._origin, self.steps_left = np.array(self._latest), _LATER_WINDOW
-        complaints = {LowAcceptanceWarning: self._of_progress(window, integrator), UserWarning: self._of_solver(window)}
+        self._origin, self._steps_left = np.array(self._latest), _LATER_WINDOW
+        complaints = {
+            LowAcceptanceWarning: self._of_progress(window, binding.integrator),
+            UserWarning: solver_complaint(window, self._description),
+        }
         for category, message in complaints.items():
             if message and category not in self._given:
                 self._given.add(category)
@@ -79,8 +95,8 @@ class AcceptanceWatch:
         if progress(at_best, damping) < _LOWEST:
             return (
                 f"{accepted}. Each rejection reverses the momenta, so the atoms retrace their paths and move tens of "
-                "times less than with no test, or worse. Test once in a long trajectory, with substeps=: "
-                "openmm_gke.tune() or `openmm-gke tune` finds the settings."
+                "times less than with no test, or worse. Test once in a long trajectory: ExactLangevinIntegrator does "
+                "that by itself, and openmm_gke.tune() or `openmm-gke tune` finds settings for substeps=."
             )
         if window.momentum_acceptance < _LOWEST:
             return (
@@ -89,12 +105,13 @@ class AcceptanceWatch:
             )
         return None
 
-    def _of_solver(self, window: Statistics) -> str | None:
-        if not (self._description.verifies_constraints and window.nonfinite_proposals):
-            return None
-        return (
-            f"{window.nonfinite_proposals} of the last {window.hamiltonian_attempts} proposals blew up or defeated the "
-            "constraint solver, and were rejected. These constraints are strongly coupled, so the solver can fail on "
-            "valid shapes, which then go unsampled. If it goes on after equilibration, reduce the step size or "
-            "constrain only the bonds to light hydrogens."
-        )
+
+def solver_complaint(window: Statistics, description: Description) -> str | None:
+    if not (description.verifies_constraints and window.nonfinite_proposals):
+        return None
+    return (
+        f"{window.nonfinite_proposals} of the last {window.hamiltonian_attempts} proposals blew up or defeated the "
+        "constraint solver, and were rejected. These constraints are strongly coupled, so the solver can fail on "
+        "valid shapes, which then go unsampled. If it goes on after equilibration, reduce the step size or "
+        "constrain only the bonds to light hydrogens."
+    )

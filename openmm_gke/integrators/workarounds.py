@@ -123,6 +123,14 @@ def _load(context: openmm.Context, load: Callable[[], None], has_velocities: boo
         load()
 
 
+@_wrap("setPositions")
+def _set_positions(context: openmm.Context, original: Callable[..., None], positions: Any) -> None:
+    """Positions that are replaced again within an interval never see a trajectory."""
+    original(positions)
+    for binding in _bindings[context]:
+        binding.has_new_positions = True
+
+
 @_wrap("setVelocities")
 def _set_velocities(context: openmm.Context, original: Callable[..., None], velocities: Any) -> None:
     """They may be Gaussian, which is the wrong law for any other kinetic energy."""

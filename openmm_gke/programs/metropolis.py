@@ -1,6 +1,6 @@
 """The Metropolis test of the Hamiltonian part."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import sympy
@@ -20,6 +20,15 @@ _LEVEL_SHIFT = 0.05
 _JITTER = 0.05
 
 
+def jitter() -> Expr:
+    """Return a random factor for a trajectory's duration."""
+    return 1 + _JITTER * (2 * var.uniform - 1)
+
+
+Review = Callable[[Expr], None]
+"""Adds steps that see a trajectory's error before the test does. It is given the change of U/kT."""
+
+
 class NoTest:
     """Accepts every trajectory."""
 
@@ -27,7 +36,7 @@ class NoTest:
         self._program = program
 
     @contextmanager
-    def around_trajectory(self) -> Iterator[None]:
+    def around_trajectory(self, review: Review | None = None) -> Iterator[None]:
         yield
         self._program.add_to(var.h_tests, 1)
 
@@ -39,19 +48,34 @@ class MetropolisTest:
         self._program, self._plan, self._terms, self._geometry, self._phase = program, plan, terms, geometry, phase
 
     @contextmanager
-    def around_trajectory(self) -> Iterator[None]:
+    def around_trajectory(self, review: Review | None = None) -> Iterator[None]:
         program, terms, phase = self._program, self._terms, self._phase
         phase.conclude_trajectory()
-        self._recall_potential()
+        if self._plan.tunes_itself:
+            self._evaluate_potential()
+        else:
+            self._recall_potential()
         start = phase.save()
         program.set_global(var.error, -terms.measure_mode_excess(start))
         with self._jitter():
             yield
         self._add_kinetic_change(start, phase.arrive())
+        if review:
+            kinetic_change = program.number("the change of the kinetic energy")
+            program.set_global(kinetic_change, var.error)
         program.add_to(var.error, (var.energy - var.energy0) / var.kT)
+        if review:
+            review(kinetic_change)
         self._decide()
         self._count()
         phase.restore_unless_accepted(start)
+
+    def _evaluate_potential(self) -> None:
+        """Beside a long trajectory a projection and one more evaluation cost little, so nothing is trusted."""
+        self._program.discard_cache()
+        self._geometry.repair()
+        self._program.set_global(var.energy0, var.energy)
+        self._program.set_per_dof(var.f0, var.f)
 
     def _recall_potential(self) -> None:
         """Bring energy0 and f0 up to date, with no new evaluation unless they are stale."""
@@ -72,7 +96,7 @@ class MetropolisTest:
 
     @contextmanager
     def _jitter(self) -> Iterator[None]:
-        program, factor = self._program, 1 + _JITTER * (2 * var.uniform - 1)
+        program, factor = self._program, jitter()
         if not self._plan.is_jittered:
             yield
         elif self._plan.in_halves:
@@ -100,7 +124,7 @@ class MetropolisTest:
 
     def _decide(self) -> None:
         program = self._program
-        if self._plan.substeps == 1:
+        if self._plan.substeps <= 1:
             program.set_global(var.accepted, is_finite(var.error) * metropolis(var.error, var.uniform))
         else:
             # Neal's uniform moves slowly, so rejections come in runs and their reversals cancel.

@@ -17,6 +17,8 @@ from .terms import CONSTRAINED, Terms
 
 # A longer update, in units of 1/friction, is split, or its tests would reject nearly everything.
 _LONGEST_PIECE = 0.05
+FULL_REFRESH = 3
+"""Friction times time, after which little is left of the old momenta."""
 # Equilibrium puts one momentum in about 1e13 this many kT above the minimum.
 _TAIL = 30
 _FASTER_THAN_QUADRATIC = 1e16  # as Landscape.growth measures it
@@ -29,7 +31,8 @@ def check_method(name: str, method: str, layout: Layout) -> str:
 
 
 class MomentumUpdate:
-    def __init__(self, program: Program, terms: Terms, phase: Phase, method: str, max_pieces: int) -> None:
+    def __init__(self, program: Program, terms: Terms, phase: Phase, method: str, max_pieces: int | None) -> None:
+        """With no `max_pieces`, the tested updates stop at a full refresh."""
         self._program, self._terms, self._phase = program, terms, phase
         self._method = "mala" if method == "mala" else "hmc"
         self._tested = dict(terms.single)
@@ -37,27 +40,30 @@ class MomentumUpdate:
         if method in ("hmc", "mala") and 0 in terms.shapes and not terms.modes:
             self._tested[0] = terms.shapes[0]
         self._has_tests = bool(self._tested) or terms.is_collective
-        self._max_pieces = max_pieces if self._has_tests else 1
+        self._most_damping = None if max_pieces else FULL_REFRESH
+        self._max_pieces = (max_pieces or round(FULL_REFRESH / _LONGEST_PIECE)) if self._has_tests else 1
 
     def count_tests(self) -> None:
         shares = {code: sympy.Rational(1, shape.dimension) for code, shape in self._terms.joint.items()}
         self._program.set_sum(var.tested, self._terms.pick(shares | dict.fromkeys(self._tested, 1), 0))
         self._program.set_global(var.tested, floor(var.tested + 0.5) + len(self._terms.modes))
 
-    def set_duration(self, time: Expr) -> None:
-        program, damping = self._program, let(var.friction * time)
+    def set_damping(self, damping: Expr) -> None:
+        """`damping` is the friction times the time of one update."""
+        program = self._program
         program.set_global(var.decay, sympy.exp(-damping))
         program.set_global(var.spread, sympy.sqrt(1 - var.decay**2))
         if self._has_tests:
-            program.set_global(var.noise_step, sympy.sqrt(let(2 * damping / self._pieces(time))))
+            tested = minimum(damping, self._most_damping) if self._most_damping else damping
+            program.set_global(var.noise_step, sympy.sqrt(let(2 * tested / self._pieces(damping))))
 
-    def _pieces(self, time: Expr) -> Expr:
+    def _pieces(self, damping: Expr) -> Expr:
         if self._max_pieces == 1:
             return sympy.S.One
-        return minimum(self._max_pieces, maximum(1, -floor(-var.friction * time / _LONGEST_PIECE)))
+        return minimum(self._max_pieces, maximum(1, -floor(-damping / _LONGEST_PIECE)))
 
-    def refresh(self, time: Expr, is_observed: bool) -> None:
-        """Update the momenta over `time`. If `is_observed`, its tests enter the statistics when those are due."""
+    def refresh(self, damping: Expr, is_observed: bool) -> None:
+        """Update the momenta. If `is_observed`, its tests enter the statistics when those are due."""
         program, terms, source = self._program, self._terms, self._phase.take_velocity()
         tally = _Tally(program, is_observed and self._has_tests)
         terms.measure_modes(source)
@@ -66,7 +72,7 @@ class MomentumUpdate:
             self._update_collective(tally)
         else:
             self._write(self._exactly(source)(var.gaussian))
-            with program.repeat(self._pieces(time)):
+            with program.repeat(self._pieces(damping)):
                 self._update_components(var.v, lambda noise: var.v, tally)
                 self._update_collective(tally)
         for amplitude, direction in terms.modes:

@@ -2,7 +2,7 @@
 
 from ..kinetic.layout import Layout
 from .plan import Plan
-from .trajectory import VERLET, trajectory_of
+from .trajectory import RAMP, VERLET, trajectory_of
 
 
 def outline(plan: Plan, step_size: float, method: str, layout: Layout) -> list[str]:
@@ -19,6 +19,19 @@ def outline(plan: Plan, step_size: float, method: str, layout: Layout) -> list[s
     return lines
 
 
+def exact_outline(plan: Plan, step_size: float, interval: int, inner_step: float | None, layout: Layout) -> list[str]:
+    """`inner_step` is None during the warm-up."""
+    duration, h = interval * step_size, f"h <= {inner_step:.3g} ps" if inner_step else "h that the warm-up will choose"
+    first = ", ".join(f"{weight:.2g} h" for weight in RAMP.drifts)
+    scheme = f"Verlet with a step {h}, whose first and last drifts are shorter ({first})"
+    return [
+        f"Barostats act in every step. The first of every {interval} steps also runs:",
+        f"F: update the momenta over {duration:g} ps, {_update('auto', layout)}",
+        f"H: follow the Hamiltonian flow for {duration:g} ps, varied by up to 5%",
+        *(f"    {line}" for line in [scheme, *_moves(plan), *_test(plan)]),
+    ]
+
+
 def _update(method: str, layout: Layout) -> str:
     if method in ("auto", "ou") and not layout.special_shapes:
         return "by the exact Ornstein-Uhlenbeck formula"
@@ -30,10 +43,11 @@ def _trajectory(plan: Plan, h: float) -> list[str]:
     trajectory = trajectory_of(plan.substeps)
     table = ", ".join(f"{type(entry).__name__.lower()} {entry.weight:g} h" for entry in trajectory.table)
     name = "Verlet" if trajectory.table == VERLET else "two-stage"
-    lines = [
-        f"{trajectory.repeats} x {name} ({table}), with h = {h:g} ps",
-        "a kick is p -= t dV/dq, a drift q += t dU/dp",
-    ]
+    return [f"{trajectory.repeats} x {name} ({table}), with h = {h:g} ps", *_moves(plan)]
+
+
+def _moves(plan: Plan) -> list[str]:
+    lines = ["a kick is p -= t dV/dq, a drift q += t dU/dp"]
     lines += ["positions and momenta are projected onto the constraints (RATTLE)"] * plan.constrained
     return lines + ["virtual sites follow each drift"] * plan.virtual_sites
 

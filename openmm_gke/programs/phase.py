@@ -44,7 +44,7 @@ class Phase:
         self.velocity, self._is_projected = kick(self.velocity, self._force, var.m, time), False
 
     @contextmanager
-    def drifting(self, count: int) -> Iterator[None]:
+    def drifting(self, count: int | Symbol) -> Iterator[None]:
         """Repeat the enclosed drift and kicks."""
         is_local = not (self._plan.constrained or self._terms.is_collective)
         # An expression of the saved force outlasts one drift; one of OpenMM's own force does not.

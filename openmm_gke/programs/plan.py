@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 from sympy import Symbol
 
+from . import exact_variables
 from . import variables as var
 from .variables import Trust
 
 SPLITTINGS = ("FHF", "HFH", "FH", "HF")
+SELF_TUNED = 0
+"""As the number of substeps: the program chooses it, and runs one trajectory in each interval of steps."""
 
 BETWEEN_CALLS: dict[Symbol, int] = {var.driver: Trust.UNDRIVEN, var.stale: 1, var.stage: 0, var.half: 0}
 """What step() leaves behind. Anything may change the energy before the next call, and that call may bypass Python."""
@@ -20,6 +23,18 @@ class Plan:
     substeps: int
     constrained: bool
     virtual_sites: bool
+
+    @property
+    def tunes_itself(self) -> bool:
+        return self.substeps == SELF_TUNED
+
+    @property
+    def global_variables(self) -> list[Symbol]:
+        return var.GLOBALS + exact_variables.GLOBALS * self.tunes_itself
+
+    @property
+    def per_dof_variables(self) -> list[Symbol]:
+        return var.PER_DOF + exact_variables.PER_DOF * self.tunes_itself
 
     @property
     def in_halves(self) -> bool:
@@ -46,7 +61,11 @@ class Plan:
         """The calls before which anything may have changed the forces."""
         return [{var.driver: int(Trust.UNDRIVEN)}] + [{var.stale: 1}] * self.tested
 
-    def calls_per_step(self, on_host: bool) -> int:
+    def pauses(self, on_host: bool) -> bool:
         """The host moves virtual sites only when a call ends, so there the program pauses after each drift."""
-        calls_per_trajectory = self.substeps + 1 if self.virtual_sites and on_host else 1
+        return self.virtual_sites and on_host
+
+    def calls_per_step(self, on_host: bool) -> int:
+        """A program that tunes itself tells after this call how many more its pauses need."""
+        calls_per_trajectory = self.substeps + 1 if self.pauses(on_host) else 1
         return calls_per_trajectory * (2 if self.in_halves else 1)

@@ -13,6 +13,7 @@ import openmm
 from sympy import Expr
 
 from ..kinetic.layout import Layout
+from . import variables as var
 from .geometry import geometry_for
 from .metropolis import MetropolisTest, NoTest
 from .momentum import MomentumUpdate
@@ -32,14 +33,14 @@ class StepWriter:
         geometry = geometry_for(program, plan, terms, particles)
         self._phase = phase = Phase(program, plan, terms, geometry)
         self._test = MetropolisTest(program, plan, terms, geometry, phase) if plan.tested else NoTest(program)
-        self._momenta = MomentumUpdate(program, terms, phase, method, max_pieces=plan.substeps)
+        self._momenta = MomentumUpdate(program, terms, phase, method, max_pieces=plan.substeps or None)
         self._upkeep = Upkeep(program, plan, terms, geometry, self._momenta, particles, fingerprint)
 
     def write(self, integrator: openmm.CustomIntegrator) -> None:
         with self._upkeep.one_step() as time_of:
             for index, part in enumerate(self._plan.parts):
                 if part == "F":
-                    self._momenta.refresh(time_of["F"], is_observed=index == self._plan.parts.index("F"))
+                    self._momenta.refresh(var.friction * time_of["F"], is_observed=index == self._plan.parts.index("F"))
                 else:
                     with self._test.around_trajectory():
                         self._follow(trajectory_of(self._plan.substeps), time_of["H"])

@@ -45,9 +45,9 @@ class Terms:
         terms.kT, terms.speed = var.scale, thermal_speed(var.scale, var.m)
         return terms
 
-    def prepare_trajectory(self, drifts: int) -> None:
+    def prepare_trajectory(self, drifts: int | Expr) -> None:
         """Choose `in_trajectory`. A loop changes a global, so a GPU would wait for an upload at every read of one."""
-        if drifts > 1 and (self.single or self.joint):
+        if drifts != 1 and (self.single or self.joint):
             self._program.set_per_dof(var.scale, var.kT)
             self.in_trajectory = self.without_globals
 

@@ -55,3 +55,36 @@ TWO_STAGE = (Kick(2 * _B), Drift(1), Kick(2 - 4 * _B), Drift(1), Kick(2 * _B))
 
 def trajectory_of(substeps: int) -> Trajectory:
     return Trajectory(VERLET, substeps) if substeps % 2 else Trajectory(TWO_STAGE, substeps // 2)
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """The Verlet scheme for any number of drifts, entered through `end` and left through its mirror image.
+
+    Verlet keeps a shadow energy that differs from the true one by O(h²). The ends carry a point from a level of
+    the true energy to one of the shadow energy and back, so that this gap is not counted as an error.
+    """
+
+    end: tuple[Kick | Drift, ...]
+
+    @property
+    def kicks(self) -> list[float]:
+        """From the outermost to the last that differs from Verlet's."""
+        return [entry.weight for entry in self.end[:-1:2]] + [self.end[-1].weight + VERLET[0].weight]
+
+    @property
+    def drifts(self) -> list[float]:
+        return [entry.weight for entry in self.end[1::2]]
+
+    @property
+    def fewest_drifts(self) -> int:
+        return 2 * len(self.drifts) + 1
+
+    @property
+    def shortfall(self) -> float:
+        """The number of drifts, less the time that they cover."""
+        return 2 * (len(self.drifts) - sum(self.drifts))
+
+
+# A least-squares fit that closes the gap for harmonic vibrations with ωh up to 1.3.
+RAMP = Ramp((Kick(0.2255), Drift(0.6003), Kick(0.8299), Drift(0.9438), Kick(0.4887)))

@@ -9,6 +9,7 @@ from sympy import Expr
 
 from .._formulas.functions import indicator, let, maximum, minimum, remainder, select, step
 from ..kinetic.layout import Layout
+from . import exact_variables as own
 from . import variables as var
 from .geometry import Geometry
 from .momentum import MomentumUpdate
@@ -34,8 +35,8 @@ _FIRST_HALF = var.half <= 0
 def circumstances(plan: Plan, n_modes: int) -> Circumstances:
     modes = var.mode_variables(n_modes)
     return Circumstances(
-        [symbol.name for symbol in (*var.GLOBALS, *(amplitude for amplitude, _ in modes))],
-        [symbol.name for symbol in (*var.PER_DOF, *(direction for _, direction in modes))],
+        [symbol.name for symbol in (*plan.global_variables, *(amplitude for amplitude, _ in modes))],
+        [symbol.name for symbol in (*plan.per_dof_variables, *(direction for _, direction in modes))],
         plan.constrained,
         plan.virtual_sites,
         checkpointed=True,
@@ -62,6 +63,42 @@ class Upkeep:
     def one_step(self) -> Iterator[dict[str, Expr]]:
         """Yield the time that each F and each H advances."""
         program = self._program
+        self._begin()
+        with program.when(var.FORCES_MAY_ACT & _FIRST_HALF):
+            self._let_forces_act()
+        if not self._plan.tested:  # a test does this itself, when it recalls the energy
+            with program.when(var.UNDRIVEN | self._geometry.NEEDS_REPAIR):
+                program.discard_cache()
+                self._geometry.repair()
+        times = self._times()
+        self._momenta.set_damping(let(var.friction * times["F"]))
+        is_small = len(self._particles.masses) <= _ALWAYS_MONITORED_PARTICLES
+        self._observe(1 if is_small else max(1, _MONITOR_INTERVAL // self._plan.substeps))
+        yield times
+        if self._plan.in_halves:
+            program.set_flag(var.half, ~var.UNDRIVEN & _FIRST_HALF)
+        program.add_to(var.steps, indicator(_FIRST_HALF))
+        self._report_kinetic_energy()
+        if not self._plan.tested:
+            self._watch_for_blow_up()
+
+    @contextmanager
+    def first_step_of_interval(self) -> Iterator[None]:
+        """Run the enclosed moves when `wait` has run out. They must set it anew. All steps let barostats act."""
+        program = self._program
+        self._begin()
+        with program.when(var.FORCES_MAY_ACT):
+            self._let_forces_act_between_trajectories()
+        program.set_flag(own.is_due, own.wait <= 0)
+        with program.when(own.is_due > 0):
+            self._observe(1)
+            yield
+            self._report_kinetic_energy()
+        program.add_to(own.wait, -1)
+        program.add_to(var.steps, 1)
+
+    def _begin(self) -> None:
+        program = self._program
         with program.when(var.UNDRIVEN):
             self._assume_the_worst()
             self._check_without_python()
@@ -71,22 +108,6 @@ class Upkeep:
             if self._plan.tested and self._plan.substeps > 1:
                 # Neal's uniform must start in equilibrium: some libraries reset every global after a few steps.
                 program.set_global(var.level, 2 * var.uniform - 1)
-        with program.when(var.FORCES_MAY_ACT & _FIRST_HALF):
-            self._let_forces_act()
-        if not self._plan.tested:  # a test does this itself, when it recalls the energy
-            with program.when(var.UNDRIVEN | self._geometry.NEEDS_REPAIR):
-                program.discard_cache()
-                self._geometry.repair()
-        times = self._times()
-        self._momenta.set_duration(times["F"])
-        self._observe()
-        yield times
-        if self._plan.in_halves:
-            program.set_flag(var.half, ~var.UNDRIVEN & _FIRST_HALF)
-        program.add_to(var.steps, indicator(_FIRST_HALF))
-        self._report_kinetic_energy()
-        if not self._plan.tested:
-            self._watch_for_blow_up()
 
     def _watch_for_blow_up(self) -> None:
         program, interval = self._program, max(1, _BLOW_UP_INTERVAL // self._plan.substeps)
@@ -163,10 +184,19 @@ class Upkeep:
             with program.when(sympy.Ne(program.sum(abs(let(var.x - var.x0))), 0)):
                 program.set_global(var.stale, 1)
 
-    def _observe(self) -> None:
+    def _let_forces_act_between_trajectories(self) -> None:
+        """The same, but the velocities are set aside only once for all the steps of a call that move nothing."""
+        program, kept = self._program, self._program.vector("the velocity", var.SCRATCH_VECTORS[0])
+        with program.when(own.is_held <= 0):
+            program.set_per_dof(kept, var.v)
+        program.update_context()
+        program.set_flag(own.is_held, ~var.UNDRIVEN & (own.to_come > 0))
+        program.add_to(own.to_come, -1)
+        with program.when(own.is_held <= 0):
+            program.set_per_dof(var.v, kept)
+
+    def _observe(self, interval: int) -> None:
         program, terms = self._program, self._terms
-        always = len(self._particles.masses) <= _ALWAYS_MONITORED_PARTICLES
-        interval = 1 if always else max(1, _MONITOR_INTERVAL // self._plan.substeps)
         program.set_flag(var.monitor, _FIRST_HALF & sympy.Eq(remainder(var.steps, interval), 0))
         with program.when(var.MONITORED):
             program.set_per_dof(var.scale, var.kT)

@@ -28,7 +28,7 @@ from .tuning import random_state_kept
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BASELINE, LANGEVIN = "quadratic", "LangevinMiddle"
+BASELINE, LANGEVIN, EXACT = "quadratic", "LangevinMiddle", "ExactLangevin"
 _CLEAR = 2.5  # standard errors
 
 
@@ -50,16 +50,16 @@ def compare(
 ) -> StudyResult:
     """Measure how efficiently each candidate samples each observable. Print the result to see its table.
 
-    Each candidate is tuned and then run afresh as independent replicas. Quadratic GHMC and
-    `LangevinMiddleIntegrator` (at the former's inner step) are added as baselines.
+    Each candidate is tuned and then run afresh as independent replicas. The baselines are quadratic
+    GHMC, and `ExactLangevinIntegrator` and `LangevinMiddleIntegrator` with its inner step as their step.
 
     Parameters
     ----------
     source, temperature, friction
         As for `tune`.
     candidates
-        Kinetic energies, or a mapping from names to energies or `studies.Candidate`s. The name
-        "quadratic" replaces that baseline.
+        Kinetic energies, or a mapping from names to energies or `studies.Candidate`s. The names
+        "quadratic" and "ExactLangevin" replace those baselines.
     observables
         Names, and functions from an mdtraj trajectory to one number per frame. They see the frames in
         chunks, so they must treat each frame by itself.
@@ -95,7 +95,9 @@ def compare(
             name: future.result() for name, future in tqdm(tuning.items(), "tuning", disable=not progress)
         }
         base = samplers[BASELINE]
-        samplers[LANGEVIN] = Sampler(base.setup, None, base.step_size / base.substeps, 1)
+        inner_step = base.step_size / base.substeps
+        samplers.setdefault(EXACT, Sampler(base.setup, Quadratic(), inner_step, 1, tunes_itself=True))
+        samplers[LANGEVIN] = Sampler(base.setup, None, inner_step, 1)
 
         def launch(name: str) -> list[Future]:
             return [
@@ -167,8 +169,8 @@ def _rows(observable: str, samplers: dict[str, Sampler], runs: dict[str, list[Re
             {
                 "observable": observable,
                 "candidate": name,
-                "step_size_ps": sampler.step_size,
-                "substeps": sampler.substeps,
+                "step_size_ps": replicas[0].settings[0],
+                "substeps": round(np.mean([replica.settings[1] for replica in replicas])),
                 "friction": sampler.setup.friction,
                 "acceptance": float(np.mean([replica.acceptance for replica in replicas])),
                 "mean": result.mean,

@@ -12,6 +12,7 @@ import openmm
 from .._arguments import Amount, Array
 from ..analysis import estimate
 from ..analysis.observables import Observable, measured
+from ..integrators import ExactLangevinIntegrator
 from ..kinetic import KineticEnergy, Quadratic
 from ..runs.setup import Setup, approach, nanometers
 from .tuning import fastest_settings, warmed_up
@@ -39,6 +40,7 @@ class Sampler:
     energy: KineticEnergy | None
     step_size: float
     substeps: int
+    tunes_itself: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Replica:
     seconds: float
     acceptance: float
     is_thinned: bool
+    settings: tuple[float, int]
+    """The time between tests, and the substeps in it."""
 
 
 def prepare(
@@ -79,22 +83,18 @@ def _cautious_score(
 
 def run_replica(sampler: Sampler, observables: dict[str, Observable], evaluations: int, seed: int) -> Replica | None:
     """Return the observables after a discarded tenth, or None if the dynamics blew up."""
-    setup, substeps = sampler.setup, sampler.substeps
-    interval = math.ceil(evaluations / substeps / _MOST_FRAMES)
-    frames = max(evaluations // (interval * substeps), 2)
+    setup, recorder, seconds = sampler.setup, _Recorder(sampler.setup, observables), 0.0
     with warnings.catch_warnings(action="ignore"):
-        integrator: Any = (
-            openmm.LangevinMiddleIntegrator(setup.temperature, setup.friction, sampler.step_size)
-            if sampler.energy is None
-            else setup.ghmc(sampler.energy, sampler.step_size, substeps=substeps)
-        )
+        integrator = _integrator_for(sampler)
         context = setup.start(integrator, np.random.default_rng(seed))
-        recorder, seconds = _Recorder(setup, observables), 0.0
+        steps, substeps = _after_warm_up(integrator) if sampler.tunes_itself else (1, sampler.substeps)
+        thinning = math.ceil(evaluations / substeps / _MOST_FRAMES)
+        frames = max(evaluations // (thinning * substeps), 2)
         try:
-            integrator.step(interval * frames // 10 + 1)
+            integrator.step(steps * (thinning * frames // 10 + 1))
             for _ in range(frames):
                 began = time.perf_counter()
-                integrator.step(interval)
+                integrator.step(steps * thinning)
                 state = context.getState(positions=True)  # also waits for a GPU
                 seconds += time.perf_counter() - began
                 positions = nanometers(state.getPositions(asNumpy=True))
@@ -105,11 +105,30 @@ def run_replica(sampler: Sampler, observables: dict[str, Observable], evaluation
             if sampler.energy is None:
                 return None
             raise
+    acceptance, starts = 1.0, 0
+    if sampler.energy is not None:
+        # The starting energy is evaluated afresh in each call of GHMC's step(), and for each of the other's tests.
+        acceptance, starts = integrator.getStatistics().hamiltonian_acceptance, thinning if sampler.tunes_itself else 1
+    used, settings = frames * (thinning * substeps + starts), (steps * sampler.step_size, substeps)
+    return Replica(recorder.series(), used, seconds, acceptance, thinning > 1, settings)
+
+
+def _integrator_for(sampler: Sampler) -> Any:
+    setup = sampler.setup
     if sampler.energy is None:
-        return Replica(recorder.series(), frames * interval, seconds, 1.0, interval > 1)
-    # Each call of GHMC's step() evaluates the starting energy afresh.
-    acceptance = integrator.getStatistics().hamiltonian_acceptance
-    return Replica(recorder.series(), frames * (interval * substeps + 1), seconds, acceptance, interval > 1)
+        return openmm.LangevinMiddleIntegrator(setup.temperature, setup.friction, sampler.step_size)
+    if sampler.tunes_itself:
+        return ExactLangevinIntegrator(setup.temperature, setup.friction, sampler.step_size, setup.system)
+    return setup.ghmc(sampler.energy, sampler.step_size, substeps=sampler.substeps)
+
+
+def _after_warm_up(integrator: ExactLangevinIntegrator) -> tuple[int, int]:
+    """Run it, and return the steps and the substeps of one trajectory."""
+    while not integrator.isWarmedUp():
+        integrator.step(integrator.getInterval())
+    integrator.resetStatistics()
+    integrator.step(integrator.getInterval())
+    return integrator.getInterval(), integrator.getSubsteps()
 
 
 class _Recorder:

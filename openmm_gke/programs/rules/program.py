@@ -167,11 +167,16 @@ class Program:
         self._add(block(Kind.WHILE, left > 0, inner.steps))
 
     @contextmanager
-    def turns(self, count: int) -> Iterator[None]:
+    def turns(self, count: int | Symbol) -> Iterator[None]:
         """The loop of a trajectory. Virtual sites follow their atoms after each turn."""
         with self._recording() as inner:
             yield
         self._add(Step(Kind.TURNS, text=str(count), body=tuple(inner.steps)))
+
+    @property
+    def turn(self) -> Symbol:
+        """The number of this turn, from 0."""
+        return var.stage
 
     def in_this_turn(self, cycle: Sequence[float]) -> Expr:
         """Return this turn's entry of `cycle`. It keeps its value until the next turn sets it."""

@@ -15,15 +15,15 @@ from sympy.logic.boolalg import Boolean
 
 from ..._formulas.functions import indicator, select
 from .. import variables as var
-from .steps import Kind, Step, assignment, block, sequences
+from .steps import Kind, Step, assignment, block, sequences, walk
 
 
 def without_pauses(steps: Sequence[Step]) -> list[Step]:
     result = []
     for step in steps:
         if step.kind is not Kind.TURNS:
-            result.append(step)
-        elif (count := int(step.text)) == 1:
+            result.append(replace(step, body=tuple(without_pauses(step.body))))
+        elif (count := _count(step)) == 1:
             result += step.body
         else:
             result += [_set(var.stage, 0), block(Kind.WHILE, var.stage < count, [*_turn(step), _NEXT_TURN])]
@@ -32,8 +32,15 @@ def without_pauses(steps: Sequence[Step]) -> list[Step]:
 
 def with_pauses(steps: Sequence[Step], ends_elsewhere: Boolean) -> list[Step]:
     """`ends_elsewhere` holds if the steps after the trajectory have moved the atoms once more."""
-    (index,) = (index for index, step in enumerate(steps) if step.kind is Kind.TURNS)
-    count = int(steps[index].text)
+    (index,) = (index for index, step in enumerate(steps) if any(inner.kind is Kind.TURNS for inner in walk([step])))
+    if steps[index].kind is Kind.IF:  # its condition must hold until the last pause is over
+        around = replace(steps[index], body=tuple(with_pauses(steps[index].body, ends_elsewhere)))
+        return [
+            block(Kind.IF, var.stage <= 0, steps[:index]),
+            around,
+            block(Kind.IF, var.stage <= 0, steps[index + 1 :]),
+        ]
+    count = _count(steps[index])
     turn = [
         block(Kind.IF, var.stage < count, _turn(steps[index])),
         block(Kind.IF, sympy.Eq(var.stage, count), steps[index + 1 :], is_alternative=True),
@@ -50,6 +57,10 @@ def with_pauses(steps: Sequence[Step], ends_elsewhere: Boolean) -> list[Step]:
         _set(var.paused, 0),
         block(Kind.WHILE, var.paused <= 0, loop),
     ]
+
+
+def _count(loop: Step) -> int | sympy.Symbol:
+    return int(loop.text) if loop.text.isdigit() else sympy.Symbol(loop.text, real=True)
 
 
 def _turn(loop: Step) -> list[Step]:

@@ -10,7 +10,7 @@ from scipy import integrate
 
 from ..._arguments import Array
 from ...analysis import estimate
-from ...integrators import GeneralizedLangevinIntegrator, GHMCIntegrator, Walkers
+from ...integrators import ExactLangevinIntegrator, GeneralizedLangevinIntegrator, GHMCIntegrator, Walkers
 from ...integrators.base import KineticIntegrator
 from ...kinetic import ByAtoms, PerAxis, Relativistic
 from .trial import KT, TEMPERATURE, Device, Outcome, positions_and_velocities
@@ -33,6 +33,10 @@ def oscillators() -> tuple[openmm.System, Array]:
     return system, np.zeros((len(_FREE_MASSES), 3))
 
 
+def _well(q: float) -> float:
+    return q**2 / 2 + q**4 / 20
+
+
 def _second_moment(energy: Callable[[float], float], dimension: int = 1) -> float:
     weights = [
         integrate.quad(lambda r, n=n: r**n * math.exp(-energy(r)), 0, 80)[0] for n in (dimension + 1, dimension - 1)
@@ -40,10 +44,12 @@ def _second_moment(energy: Callable[[float], float], dimension: int = 1) -> floa
     return float(weights[0] / weights[1] / dimension)
 
 
-def _deviation(context: openmm.Context, observe: Callable[[Array, Array], list], exact: Sequence[float]) -> float:
+def _deviation(
+    context: openmm.Context, observe: Callable[[Array, Array], list], exact: Sequence[float], interval: int = 0
+) -> float:
     """Return the largest distance of an average from its exact value, in standard errors."""
     integrator, rows = context.getIntegrator(), []
-    interval = math.ceil(2.5 / integrator.getStepSize().value_in_unit(openmm.unit.picosecond))
+    interval = interval or math.ceil(2.5 / integrator.getStepSize().value_in_unit(openmm.unit.picosecond))
     integrator.step(20 * interval)
     for _ in range(_SAMPLES):
         integrator.step(interval)
@@ -65,7 +71,7 @@ def _free_particles(
     system, positions = oscillators()
     integrator = kind(TEMPERATURE, 0.7, step_size, system, Relativistic(2, per_particle), substeps=substeps)
     exact = [
-        _second_moment(lambda q: q**2 / 2 + q**4 / 20),
+        _second_moment(_well),
         _second_moment(lambda z: 4 * math.sqrt(1 + z**2 / 4), 3 if per_particle else 1),
     ]
     weights = _FREE_MASSES[:, None] / KT
@@ -115,6 +121,24 @@ def _constraints(device: Device) -> Outcome:
     return _outcome(_deviation(context, lambda x, v: list((x[ends + 1, 2] - x[ends, 2]) / _BOND), [_ALIGNMENT] * 3))
 
 
+def _self_tuned(device: Device) -> Outcome:
+    system, free = oscillators()
+    positions, ends = np.vstack([free, _rigid_bodies(system)]), len(free) + np.array([0, 2, 5])
+    integrator = ExactLangevinIntegrator(TEMPERATURE, 0.5, 0.5, system, ByAtoms([(range(len(free)), Relativistic(2))]))
+    context = device.start(system, positions, integrator)
+    integrator.step(30 * integrator.getInterval())
+    integrator.setInterval(10)
+    weights = _FREE_MASSES[:, None] / KT
+
+    def observe(x: Array, v: Array) -> list:
+        return [np.mean(weights * x[: len(free)] ** 2), *(x[ends + 1, 2] - x[ends, 2]) / _BOND]
+
+    deviation = _deviation(context, observe, [_second_moment(_well), *[_ALIGNMENT] * 3], interval=10)
+    acceptance = integrator.getStatistics().hamiltonian_acceptance
+    is_tuned = integrator.isWarmedUp() and acceptance > 0.4
+    return Outcome.of(deviation < _LIMIT and is_tuned, f"{acceptance:.0%} accepted, {_outcome(deviation).detail}")
+
+
 def _virtual_sites(device: Device) -> Outcome:
     """A spring holds the centre of a rigid bond."""
     system, spring = openmm.System(), openmm.CustomExternalForce("2*(x^2 + y^2 + z^2)")
@@ -152,5 +176,6 @@ CHECKS: dict[str, Callable[[Device], Outcome]] = {
     "proposals that turn NaN": _nan_proposals,
     "constraints under SHAKE, SETTLE and CCMA": _constraints,
     "virtual sites": _virtual_sites,
+    "ExactLangevinIntegrator, after its warm-up": _self_tuned,
     "walkers": _walkers,
 }

@@ -1,0 +1,62 @@
+"""Names what limits the acceptance of long trajectories, from the energy error that no step removes."""
+
+import math
+
+import openmm
+
+from .statistics import LowAcceptanceWarning
+
+# Variances of the energy error, in kT².
+_OF_THE_STEP = 0.7  # at the best inner step
+_WORTH_A_WARNING = 0.5
+_HOPELESS = 10  # a tenth is accepted
+# Each tolerance, and the time that it adds to a force evaluation. The variance goes as the tolerance squared.
+_TOLERANCES = {1e-4: "a tenth", 1e-5: "a third"}
+_EWALD = (openmm.NonbondedForce.Ewald, openmm.NonbondedForce.PME, openmm.NonbondedForce.LJPME)
+
+
+def acceptance(variance: float) -> float:
+    """Return the acceptance rate under a Gaussian energy error.
+
+    >>> round(acceptance(2), 2)
+    0.48
+    """
+    return math.erfc(math.sqrt(variance / 8))
+
+
+def obstacle(floor: float, system: openmm.System) -> tuple[str, type[Warning]] | None:
+    """Return a warning about an error with the variance `floor`, unless it costs little."""
+    if floor < _WORTH_A_WARNING:
+        return None
+    now, (remedy, left) = acceptance(floor + _OF_THE_STEP), _remedy(floor, system)
+    if left > _HOPELESS:
+        return (
+            f"This system is too large, or its energy too rough, for exact sampling: even at a tiny step the energy "
+            f"error of a trajectory is about {math.sqrt(floor):.2g} kT, so the atoms will hardly move at any setting. "
+            "Use GeneralizedLangevinIntegrator or LangevinMiddleIntegrator, which have no test."
+        ), LowAcceptanceWarning
+    then = acceptance(left + _OF_THE_STEP)
+    gain = f"{then / now:.1f} times as many" if now > 0.01 else "instead of hardly any"
+    return (
+        f"The energy jumps at the cutoff, so that only about {now:.0%} of the trajectories can be accepted. "
+        f"{remedy} About {then:.0%} would then be accepted, {gain}."
+    ), LowAcceptanceWarning if floor > _HOPELESS else UserWarning
+
+
+def _remedy(floor: float, system: openmm.System) -> tuple[str, float]:
+    """Return what to change, and the variance that would be left."""
+    nonbonded = [force for force in system.getForces() if isinstance(force, openmm.NonbondedForce)]
+    given = max((f.getEwaldErrorTolerance() for f in nonbonded if f.getNonbondedMethod() in _EWALD), default=0)
+    for tolerance, cost in _TOLERANCES.items():
+        left = floor * (tolerance / given) ** 2 if given > 1.5 * tolerance else math.inf
+        if left < _WORTH_A_WARNING or (tolerance == min(_TOLERANCES) and left < floor):
+            return (
+                f"Pass ewaldErrorTolerance={tolerance:.0e} to createSystem, which adds about {cost} to the time of "
+                "a force evaluation."
+            ), left
+    cut = [force for force in system.getForces() if getattr(force, "getNonbondedMethod", int)()]
+    if any(not hasattr(force, "getUseSwitchingFunction") for force in cut):
+        return "Pass nonbondedMethod=NoCutoff to createSystem, or a longer nonbondedCutoff.", 0
+    if not all(force.getUseSwitchingFunction() for force in cut):
+        return "Pass a switchDistance to createSystem, or call setUseSwitchingFunction(True) on the Force.", 0
+    return "Make each Force's energy continuous, and on a GPU use mixed precision.", floor * (floor > _HOPELESS)

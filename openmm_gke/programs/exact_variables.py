@@ -1,0 +1,31 @@
+"""The variables that ExactLangevinIntegrator declares after the common ones. Their names and order are a format."""
+
+from sympy import Symbol
+
+from .variables import declare
+
+GLOBALS: list[Symbol] = []
+PER_DOF: list[Symbol] = []
+
+interval = declare(GLOBALS, "interval")  # steps, or 0 for the default
+
+# The warm-up.
+trials = declare(GLOBALS, "trials")  # its trajectories so far
+inner_step = declare(GLOBALS, "inner_step")  # 0 before the first
+small_step = declare(GLOBALS, "small_step")  # so small that only jumps in the energy cause errors
+floor_acceptance = declare(GLOBALS, "floor_acceptance")  # means at that step
+floor_error = declare(GLOBALS, "floor_error")
+floor_square = declare(GLOBALS, "floor_square")
+corrections = declare(GLOBALS, "corrections")  # of the inner step
+unsettled = declare(GLOBALS, "unsettled")  # 1 after a trajectory that failed or set much heat free
+TUNING = GLOBALS[GLOBALS.index(trials) :]
+
+wait = declare(GLOBALS, "wait")  # steps until the next trajectory
+is_due = declare(GLOBALS, "is_due")  # 1 in a step that runs one
+count = declare(GLOBALS, "count")  # drifts in the latest trajectory
+to_come = declare(GLOBALS, "to_come")  # steps with no trajectory that follow this one in the same call
+is_held = declare(GLOBALS, "is_held")  # 1 while the velocities are set aside from such steps
+
+unit_time = declare(PER_DOF, "unit_time")
+drift_time = declare(PER_DOF, "drift_time")
+kick_time = declare(PER_DOF, "kick_time")
