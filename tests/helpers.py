@@ -1,6 +1,7 @@
 """Small systems with known averages, and statistics that are independent of the library's."""
 
 import functools
+import itertools
 import os
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from scipy import integrate
 
 import openmm_gke as gke
 from openmm_gke import kinetic
+from openmm_gke.programs.warm_up import TUNED
 
 TEMPERATURE = 300.0
 KT = TEMPERATURE * unit.MOLAR_GAS_CONSTANT_R.value_in_unit(unit.kilojoule_per_mole / unit.kelvin)
@@ -23,13 +25,19 @@ VILLIN = str(Path(app.__file__).parent / "data" / "test.pdb")
 
 DATA = Path(__file__).parent / "data"
 
-GHMC, LANGEVIN = gke.GHMCIntegrator, gke.GeneralizedLangevinIntegrator
+GHMC, LANGEVIN, EXACT = gke.GHMCIntegrator, gke.GeneralizedLangevinIntegrator, gke.ExactLangevinIntegrator
 ENERGY = kinetic.Relativistic(2)
 
 both_integrators = pytest.mark.parametrize("kind", [GHMC, LANGEVIN], ids=["ghmc", "langevin"])
-
+every_integrator = pytest.mark.parametrize("kind", [GHMC, LANGEVIN, EXACT], ids=["ghmc", "langevin", "exact"])
 
 every_platform = pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double"])
+
+
+every_integrator_and_platform = pytest.mark.parametrize(
+    ("kind", "platform"),
+    [*itertools.product([GHMC, LANGEVIN], every_platform.args[1]), (EXACT, "CPU"), (EXACT, "OpenCL-mixed")],
+)
 
 
 def core(*values):
@@ -150,11 +158,22 @@ def oscillator_deviation(x, v):
 
 def make(kind, system, energy=ENERGY, **options):
     """GHMC gets a step at which it rejects often. The unadjusted one gets a bias well below the noise."""
+    if kind is EXACT:
+        return tuned(system, energy, inner_step=0.9, step_size=2.0, interval=2)
     return kind(TEMPERATURE, 1.0, 0.7 if kind is GHMC else 0.2, system, energy, **options)
 
 
+def tuned(system, energy, inner_step, step_size, interval, friction=1.0):
+    """As if its warm-up had chosen `inner_step`."""
+    integrator = EXACT(TEMPERATURE, friction, step_size, system, energy)
+    integrator.setInterval(interval)
+    integrator.setGlobalVariableByName("gke_trials", TUNED)
+    integrator.setGlobalVariableByName("gke_inner_step", inner_step)
+    return integrator
+
+
 def interval_for(kind):
-    return 2 if kind is GHMC else 5
+    return 5 if kind is LANGEVIN else 2
 
 
 BOND, FIELD = 5.0, 3.0

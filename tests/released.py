@@ -1,6 +1,7 @@
 """What the release of format 1 stored, and the configurations that it stored it for.
 
 `data/format1.zip` was written by running this file against that release (commit faf37e4). Never write it again.
+`data/exact1.zip` holds the first format of ExactLangevinIntegrator, and the same goes for it.
 """
 
 import contextlib
@@ -15,13 +16,12 @@ from pathlib import Path
 
 import numpy as np
 import openmm
-from helpers import DATA, ENERGY, GHMC, LANGEVIN, TEMPERATURE, oscillators, read, simulate, with_rigid_bodies
+from helpers import DATA, ENERGY, EXACT, GHMC, LANGEVIN, TEMPERATURE, oscillators, read, simulate, with_rigid_bodies
 from openmm import app
 
 import openmm_gke as gke
 from openmm_gke import analysis, kinetic, systems
 
-ARCHIVE = DATA / "format1.zip"
 STEPS = 23
 FREE = kinetic.ByAtoms([(range(6), ENERGY)])
 JOINT = kinetic.ByAtoms([(range(6), kinetic.Relativistic(2, per_particle=True))])
@@ -34,6 +34,8 @@ CONFIGURATIONS = {
     "constraints": (GHMC, FREE, "constraints", {"substeps": 4}),
     "halves": (GHMC, JOINT, "constraints", {"splitting": "HFH", "substeps": 2}),
     "sites": (GHMC, None, "constraints sites", {"substeps": 2}),
+    "exact": (EXACT, FREE, "constraints", {}),
+    "exact-sites": (EXACT, None, "constraints sites", {}),
     "unadjusted": (LANGEVIN, ENERGY, "", {}),
     "unadjusted-sites": (LANGEVIN, FREE, "constraints sites", {"splitting": "FH"}),
 }
@@ -47,12 +49,17 @@ def build(name):
     if "sites" in parts:
         system.setVirtualSite(system.addParticle(0), openmm.ThreeParticleAverageSite(8, 9, 10, 0.5, 0.25, 0.25))
         positions = np.vstack([positions, [0, 0, 0]])
-    step = (0.6 if kind is GHMC else 0.2) * options.get("substeps", 1)
+    step = (0.2 if kind is LANGEVIN else 0.6) * options.get("substeps", 1)
     return system, positions, kind(TEMPERATURE, 1.0, step, system, energy, **options)
 
 
+def steps_of(name):
+    """One of the self-tuning integrators is warmed up, and the other is not."""
+    return STEPS + 700 * (name == "exact")
+
+
 def stored(name):
-    with zipfile.ZipFile(ARCHIVE) as archive:
+    with zipfile.ZipFile(DATA / ("exact1.zip" if name.startswith("exact") else "format1.zip")) as archive:
         return archive.read(name)
 
 
@@ -69,7 +76,7 @@ def integrator_files(name):
     integrator.setTemperature(330)
     integrator.setFriction(2)
     gke.draw_momenta(simulation.context, seed=1)
-    simulation.step(STEPS)
+    simulation.step(steps_of(name))
     simulation.saveState(state)
     x, v = read(simulation.context)
     return {
@@ -115,8 +122,8 @@ def other_files():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with zipfile.ZipFile(sys.argv[1], "x", zipfile.ZIP_LZMA) as archive:
-        for name in CONFIGURATIONS:
+        for name in sys.argv[2:] or CONFIGURATIONS:
             for file, contents in integrator_files(name).items():
                 archive.writestr(f"{name}/{file}", contents)
-        for file, contents in other_files().items():
+        for file, contents in ({} if sys.argv[2:] else other_files()).items():
             archive.writestr(file, contents)

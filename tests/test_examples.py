@@ -16,7 +16,7 @@ EXAMPLES = {
     "replica_exchange.py": (["3"], "exchange.nc"),
     "choose_energy.py": (["5000"], "comparison/compare.png"),
     "villin_implicit.py": (["100"], "villin.png"),
-    "villin_explicit.py": (["30"], "villin.chk"),
+    "villin_explicit.py": (["60"], "villin.chk"),
 }
 
 

@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import openmm
 import pytest
-from helpers import ENERGY, GHMC, KT, TEMPERATURE, TOLERANCE, deviation, misses, oscillators, platform_arguments
+from helpers import ENERGY, EXACT, GHMC, KT, TEMPERATURE, TOLERANCE, deviation, misses, oscillators, platform_arguments
 from openmm import unit
 from openmmtools import cache, mcmc, multistate, states
 
@@ -74,6 +74,18 @@ def test_with_gaussian_momenta_it_misses(monkeypatch):
 def test_an_integrator_move_that_reassigns_velocities_is_exact():
     integrator = GHMC(TEMPERATURE, 0.1, 0.5, oscillators(MASSES, anharmonicity=0), SLOW)
     assert energy_deviation(mcmc.IntegratorMove(integrator, n_steps=5, reassign_velocities=True)) < TOLERANCE
+
+
+def test_the_self_tuning_integrator_finishes_its_warm_up_although_each_move_resets_it():
+    integrator = EXACT(TEMPERATURE, 1, 0.5, oscillators(MASSES, anharmonicity=0), SLOW)
+    move, cached = mcmc.IntegratorMove(integrator, n_steps=20), contexts()
+    state = states.ThermodynamicState(oscillators(MASSES, anharmonicity=0), TEMPERATURE * unit.kelvin)
+    sampler_state = states.SamplerState(START)
+    for _ in range(60):
+        move.apply(state, sampler_state, context_cache=cached)
+    _, used = cached.get_context(state)
+    assert used.isWarmedUp()
+    assert energy_deviation(move) < TOLERANCE
 
 
 class Stiffness(states.GlobalParameterState):

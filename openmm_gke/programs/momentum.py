@@ -65,7 +65,10 @@ class MomentumUpdate:
     def refresh(self, damping: Expr, is_observed: bool) -> None:
         """Update the momenta. If `is_observed`, its tests enter the statistics when those are due."""
         program, terms, source = self._program, self._terms, self._phase.take_velocity()
-        tally = _Tally(program, is_observed and self._has_tests)
+        if not self._has_tests:
+            self._phase.velocity = let(self._exactly(source)(var.gaussian))  # a kick can share its pass
+            return
+        tally = _Tally(program, is_observed)
         terms.measure_modes(source)
         if self._max_pieces == 1:
             self._update_components(source, self._exactly(source), tally)

@@ -34,7 +34,7 @@ class Phase:
             self.velocity = self._home
 
     def take_velocity(self) -> Expr:
-        """Return the velocity to a move that writes a new one to v."""
+        """Return the velocity to a move that writes a new one to v, or leaves one in `velocity`."""
         if self._terms.modes and self._plan.constrained and not self._plan.tested:
             self.write_down()  # the impulse of the constraints reads amplitudes, which the move overwrites
         velocity, self.velocity, self._is_projected = self.velocity, var.v, False

@@ -106,7 +106,7 @@ class WarmUp:
 
     def _settle(self, heat: Expr) -> None:
         program, spread = self._program, let(sympy.sqrt(var.lanes))
-        is_stable = let(is_finite(var.error) * step(5 + spread / 20 + abs(heat) / 10 - abs(var.error)))
+        is_stable = let(is_finite(var.error) * step(5 + spread + abs(heat) / 10 - abs(var.error)))
         program.set_global(own.unsettled, 1 - is_stable * step(10 + var.lanes / 4 - heat))
         program.set_global(own.small_step, own.inner_step / 3)
         program.set_global(own.inner_step, maximum(own.inner_step * select(is_stable, 2, 1 / 4), 1e-30))

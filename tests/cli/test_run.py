@@ -32,6 +32,7 @@ def test_the_main_job(cli):
         "wca --sigma 0.34 --mass 40 --pressure 500 --integrator langevin",
     ],
 )
+@pytest.mark.extended
 def test_built_in_systems_run_and_are_analyzed(system, cli):
     cli(f"run {system} --steps 400 --seed 1 --out out")
     report = json.loads(cli("analyze out --json"))

@@ -10,6 +10,7 @@ from helpers import (
     TEMPERATURE,
     both_integrators,
     constrained,
+    every_integrator,
     make,
     oscillators,
     water,
@@ -51,7 +52,7 @@ def test_a_bad_value_in_a_setter_changes_nothing():
     assert (integrator.getFriction(), integrator.getStepSize()) == (1 / unit.picosecond, 0.7 * unit.picosecond)
 
 
-@both_integrators
+@every_integrator
 def test_selections_that_cannot_be_honoured_are_refused(kind):
     with pytest.raises(ValueError, match="index 6 in ByAtoms is out of range"):
         make(kind, oscillators(), kinetic.ByAtoms([([6], ENERGY)]))

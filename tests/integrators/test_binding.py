@@ -14,6 +14,7 @@ from helpers import (
     both_integrators,
     constrained,
     deviation,
+    every_integrator,
     make,
     oscillators,
     read,
@@ -33,7 +34,7 @@ def drude():
     return force
 
 
-@both_integrators
+@every_integrator
 @pytest.mark.parametrize(
     ("force", "remedy"),
     [(lambda: openmm.AndersenThermostat(300, 1), "AndersenThermostat.*remove it"), (drude, "DrudeLangevinIntegrator")],

@@ -16,7 +16,8 @@ from helpers import (
     Z_SQUARED,
     both_integrators,
     deviation,
-    every_platform,
+    every_integrator,
+    every_integrator_and_platform,
     extended,
     interval_for,
     make,
@@ -34,8 +35,7 @@ from openmm_gke.integrators.forces import Behaviour
 from openmm_gke.programs.variables import Trust
 
 
-@every_platform
-@both_integrators
+@every_integrator_and_platform
 def test_center_of_mass_remover_fixed_atoms_and_force_groups(kind, platform):
     system = oscillators()
     anchor, spring = system.addParticle(0), openmm.HarmonicBondForce()
@@ -56,7 +56,7 @@ def test_center_of_mass_remover_fixed_atoms_and_force_groups(kind, platform):
     assert openmm.XmlSerializer.serialize(system) == before
 
 
-@both_integrators
+@every_integrator
 def test_center_of_mass_remover_alone(kind):
     system = oscillators()
     system.addForce(openmm.CMMotionRemover())

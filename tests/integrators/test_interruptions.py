@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import openmm
 import pytest
-from helpers import GHMC, TEMPERATURE, both_integrators, make, oscillators, read, simulate, with_rigid_bodies
+from helpers import EXACT, GHMC, TEMPERATURE, both_integrators, make, oscillators, read, simulate, with_rigid_bodies
 
 import openmm_gke as gke
 
@@ -63,6 +63,27 @@ def test_an_exception_in_any_evaluation_of_a_step_undoes_that_step(platform, opt
     assert simulation.integrator.getStatistics().nonfinite_proposals == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+@pytest.mark.parametrize(("platform", "has_site"), [("CPU", False), ("Reference", True), ("OpenCL-mixed", False)])
+def test_so_it_does_under_the_self_tuning_integrator(platform, has_site):
+    system, model = oscillators(), Model()
+    positions = with_rigid_bodies(system)
+    if has_site:
+        system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+        positions = np.vstack([positions, [0, 0, 0]])
+    system.addForce(openmm.PythonForce(model))
+    simulation = simulate(system, make(EXACT, system), platform, positions)
+    simulation.step(4)
+    for successes in range(simulation.integrator.getSubsteps() + 1):
+        before = everything(simulation)
+        model.failures = itertools.chain([False] * successes, [True], itertools.repeat(False))
+        with pytest.raises(openmm.OpenMMException, match="did not converge"):
+            simulation.step(3)
+        assert np.allclose(everything(simulation), before, rtol=0, atol=1e-12)
+        simulation.step(2)
+    assert simulation.integrator.getStatistics().hamiltonian_attempts == simulation.currentStep / 2
+
+
 def test_the_steps_before_an_exception_are_kept():
     system, model = oscillators(), Model()
     system.addForce(openmm.PythonForce(model))
@@ -98,14 +119,17 @@ def test_inside_a_compound_integrator_the_step_size_returns_with_the_next_step(p
     assert outer.getStepSize()._value == 0.4
 
 
+@pytest.mark.parametrize("kind", [GHMC, EXACT])
 @pytest.mark.parametrize("has_barostat", [False, True])
-def test_ctrl_c_at_any_line_of_step_leaves_the_clock_right(has_barostat):
+def test_ctrl_c_at_any_line_of_step_leaves_the_clock_right(has_barostat, kind):
     system = oscillators()
     system.addForce(openmm.CustomVolumeForce("0"))
     if has_barostat:
         system.addForce(openmm.MonteCarloBarostat(1, TEMPERATURE, 0))
-    simulation = simulate(system, make(GHMC, system, splitting="HFH", substeps=2))  # two calls make one step
-    integrator = simulation.integrator
+    if kind is EXACT:  # so that its trajectory pauses
+        system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+    simulation = simulate(system, make(kind, system, splitting="HFH", substeps=2))  # two calls make one step
+    integrator, step_size = simulation.integrator, 0.7 if kind is GHMC else 2
     simulation.step(1)
 
     def is_interrupted_at(line):
@@ -127,6 +151,6 @@ def test_ctrl_c_at_any_line_of_step_leaves_the_clock_right(has_barostat):
 
     for line in itertools.takewhile(is_interrupted_at, itertools.count()):
         assert simulation.currentStep == integrator.getStatistics().steps, line
-        assert simulation.context.getTime()._value == pytest.approx(0.7 * simulation.currentStep)
+        assert simulation.context.getTime()._value == pytest.approx(step_size * simulation.currentStep)
         assert [integrator.getGlobalVariableByName(name) for name in ("gke_driver", "gke_stale")] == [0, 1]
     assert line > 30

@@ -72,8 +72,9 @@ def test_a_released_run_continues_whole(name, source, carrier):
         simulation.step(40)
     has_the_old_guard = source != "new" and isinstance(new, GHMC) and system.getNumConstraints() > 0
     assert any("earlier release" in str(warning.message) for warning in caught) == has_the_old_guard
-    assert integrator.getStatistics().steps == simulation.currentStep == released.STEPS + 40
+    assert integrator.getStatistics().steps == simulation.currentStep == released.steps_of(name) + 40
     assert integrator.getStatistics().hamiltonian_acceptance > 0.5
+    assert not name.startswith("exact") or integrator.isWarmedUp() == (name == "exact")
     assert np.isfinite(read(simulation.context)).all()
 
 

@@ -11,9 +11,8 @@ from helpers import (
     KT,
     TEMPERATURE,
     TOLERANCE,
-    both_integrators,
     deviation,
-    every_platform,
+    every_integrator_and_platform,
     make,
     must_miss,
     oscillators,
@@ -27,8 +26,7 @@ import openmm_gke as gke
 from openmm_gke import kinetic, systems
 
 
-@every_platform
-@both_integrators
+@every_integrator_and_platform
 def test_state_data_reporter_shows_the_true_temperature_energy_and_time(kind, platform):
     system, text = oscillators(), io.StringIO()
     simulation = simulate(system, make(kind, system), platform)

@@ -14,7 +14,8 @@ from helpers import (
     TEMPERATURE,
     TOLERANCE,
     both_integrators,
-    every_platform,
+    every_integrator,
+    every_integrator_and_platform,
     interval_for,
     make,
     must_miss,
@@ -69,8 +70,7 @@ def saved_state(simulation):
     return io.StringIO(text.getvalue())
 
 
-@every_platform
-@both_integrators
+@every_integrator_and_platform
 def test_states_and_reinitialize_keep_everything(kind, platform):
     first, second = started(kind, "CPU"), started(kind, platform)
     first.integrator.setTemperature(350)
@@ -87,7 +87,7 @@ def test_states_and_reinitialize_keep_everything(kind, platform):
 
 
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
-@both_integrators
+@every_integrator
 @pytest.mark.parametrize("carrier", ["state", "checkpoint"])
 @pytest.mark.parametrize("origin", ["LangevinMiddle", "another energy"])
 def test_a_run_continues_from_another_integrator(origin, carrier, kind):

@@ -13,9 +13,8 @@ from helpers import (
     TEMPERATURE,
     TOLERANCE,
     Z_SQUARED,
-    both_integrators,
     deviation,
-    every_platform,
+    every_integrator_and_platform,
     interval_for,
     make,
     must_miss,
@@ -31,8 +30,7 @@ import openmm_gke as gke
 from openmm_gke import kinetic
 
 
-@every_platform
-@both_integrators
+@every_integrator_and_platform
 def test_simulated_tempering_is_right_at_each_temperature(kind, platform):
     system, temperatures = oscillators(anharmonicity=0), [TEMPERATURE, 1.5 * TEMPERATURE]
     simulation = simulate(system, make(kind, system), platform)
@@ -59,8 +57,7 @@ def assert_right_at_each_temperature(frames):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@every_platform
-@both_integrators
+@every_integrator_and_platform
 def test_replica_exchange_is_right_at_each_temperature(kind, platform):
     system = oscillators(anharmonicity=0)
     simulation = simulate(system, make(kind, system), platform)

@@ -34,8 +34,9 @@ STEEP = kinetic.PowerLaw(10)
 @pytest.mark.parametrize("start", ["maxwell", extended("rest")])
 @pytest.mark.parametrize(
     ("name", "kind", "platform"),
-    [(name, GHMC, "CPU") for name in [*CASES, "steep"]]
+    [extended(name, GHMC, "CPU") for name in CASES]
     + [
+        ("steep", GHMC, "CPU"),
         ("steep", LANGEVIN, "CPU"),
         ("steep", GHMC, "OpenCL-single"),
         ("steep", LANGEVIN, "OpenCL-mixed"),

@@ -54,6 +54,7 @@ def test_without_their_tests_they_miss(monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "step", "splitting"), [("U1", 0.3, "FHF"), ("U4", 0.06, "HF"), ("U5", 0.4, "HFH")])
+@pytest.mark.extended
 def test_walkers_and_ghmc_have_the_same_law_after_a_few_steps(name, step, splitting):
     energy, well, start, velocity = (
         systems.paper_kinetic_energy(name),

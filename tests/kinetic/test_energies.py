@@ -48,6 +48,7 @@ def test_repr_rebuilds_the_energy_and_it_plots(case):
 
 
 @given(st.floats(0, 3), st.floats(0.1, 3))
+@pytest.mark.extended
 def test_plateaus_have_their_closed_forms(a, gap):
     b = a + gap
     assert kinetic.AdaptivelyRestrained(a, b).value(0) == pytest.approx(a * b / 2, abs=1e-9)

@@ -9,9 +9,8 @@ from helpers import (
     KT,
     TEMPERATURE,
     TOLERANCE,
-    both_integrators,
     deviation,
-    every_platform,
+    every_integrator_and_platform,
     interval_for,
     make,
     must_miss,
@@ -32,8 +31,7 @@ from openmm_gke.programs import geometry
 from openmm_gke.programs.particles import Particles
 
 
-@every_platform
-@both_integrators
+@every_integrator_and_platform
 def test_constraints_with_a_start_that_violates_them(kind, platform):
     system = oscillators()
     positions = with_rigid_bodies(system)

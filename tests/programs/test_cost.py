@@ -5,6 +5,7 @@ import openmm
 import pytest
 from helpers import (
     ENERGY,
+    EXACT,
     GHMC,
     LANGEVIN,
     TEMPERATURE,
@@ -13,8 +14,10 @@ from helpers import (
     simulate,
     with_rigid_bodies,
 )
+from released import variable_names
 
 from openmm_gke.integrators import forces
+from openmm_gke.programs.rules.steps import Kind, read_steps, walk
 
 
 def count_evaluations(kind, steps, **options):
@@ -57,6 +60,20 @@ def test_the_trajectory_holds_no_sum_no_energy_and_no_global():
     body = lines[start + 1 : next(i for i in range(start + 1, len(lines)) if not lines[i].startswith(" "))]
     assert any("constrain positions" in line for line in body)
     assert not any("sum of" in line or "energy" in line or "gke_kT" in line for line in body)
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+def test_nor_does_the_ramped_one_although_its_weights_change():
+    system = oscillators()
+    with_rigid_bodies(system)
+    integrator = EXACT(TEMPERATURE, 1, 0.1, system, ENERGY)
+    (loop,) = (step for step in walk(read_steps(integrator)) if step.text == "gke_stage < gke_count")
+    downloaded = {"energy"}
+    uploaded = set(variable_names(integrator)[0])
+    for step in walk(loop.body):
+        assert step.kind is not Kind.SUM
+        assert not step.reads & (downloaded | uploaded if step.kind is Kind.PER_DOF else downloaded)
+    assert sum(step.kind is Kind.PER_DOF for step in walk(loop.body)) > 4
 
 
 def test_a_system_without_constraints_has_no_projection_of_positions():

@@ -16,7 +16,7 @@ import numpy as np
 import openmm
 import pytest
 from energies import CASES
-from helpers import ENERGY, GHMC, both_integrators, has_opencl, make, need, oscillators, with_rigid_bodies
+from helpers import ENERGY, EXACT, GHMC, both_integrators, has_opencl, make, need, oscillators, with_rigid_bodies
 
 import openmm_gke as gke
 from openmm_gke import kinetic
@@ -136,6 +136,13 @@ def test_coupled_constraints_and_virtual_sites_compile(tmp_path):
     system.addConstraint(1, 2, 1)
     system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
     assert not compile_for_cuda(system, GHMC(300, 1, 0.1, system, substeps=2), tmp_path, ["mixed"])
+
+
+def test_the_self_tuning_integrator_compiles(tmp_path):
+    system = oscillators()
+    with_rigid_bodies(system)
+    integrator = EXACT(300, 1, 0.1, system, kinetic.ByAtoms([(range(6), ENERGY)]))
+    assert not compile_for_cuda(system, integrator, tmp_path, ["single", "mixed"])
 
 
 def test_the_check_catches_what_cuda_cannot_compile(tmp_path):

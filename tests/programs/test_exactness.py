@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from energies import CASES
 from helpers import (
+    EXACT,
     GHMC,
     LANGEVIN,
     TEMPERATURE,
@@ -27,6 +28,7 @@ from openmm_gke import kinetic
 from openmm_gke.programs import momentum
 
 PLATFORMS = ["Reference", "CPU", "OpenCL-mixed"]
+SELF_TUNED = ["quadratic", "light-tailed", "double-well"]
 
 
 def position_deviation(x):
@@ -58,6 +60,31 @@ def test_moments_match_quadrature(name, platform):
 def test_without_the_hamiltonian_test_they_miss(name):
     case = CASES[name]
     assert misses(lambda: worst_deviation(case, *run(LANGEVIN, case.energy, case.step)))
+
+
+def self_tuned_deviation(case, platform="Reference", count=600):
+    system = oscillators()
+    simulation = simulate(system, EXACT(TEMPERATURE, 0.7, case.step, system, case.energy), platform)
+    simulation.step(30 * simulation.integrator.getInterval())
+    assert simulation.integrator.isWarmedUp()
+    simulation.integrator.setInterval(9)
+    return worst_deviation(case, *sample(simulation, count, interval=9))
+
+
+@pytest.mark.parametrize(
+    ("name", "platform"),
+    [(name, "Reference") for name in SELF_TUNED]
+    + [extended(name, "Reference") for name in CASES if name not in SELF_TUNED]
+    + [("light-tailed", "OpenCL-single")],
+)
+def test_after_its_own_warm_up_the_self_tuning_integrator_matches_too(name, platform):
+    assert self_tuned_deviation(CASES[name], platform) < TOLERANCE
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", SELF_TUNED)
+def test_without_its_test_it_misses(name, without_the_test):
+    assert misses(lambda: self_tuned_deviation(CASES[name]))
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -101,6 +128,7 @@ def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("constrained", [False, True], ids=["free", "constrained"])
 @pytest.mark.parametrize("substeps", [2, 3, 6])
+@pytest.mark.extended
 def test_trajectories_without_their_test_miss(substeps, constrained):
     case, system = CASES["relativistic"], oscillators()
     positions = with_rigid_bodies(system) if constrained else None

@@ -11,7 +11,6 @@ from helpers import (
     LANGEVIN,
     MASSES,
     TEMPERATURE,
-    extended,
     oscillators,
     read,
     simulate,
@@ -76,7 +75,8 @@ def test_constrained_proposal_is_reversible(substeps):
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
 @pytest.mark.parametrize("substeps", [1, 2])
 @pytest.mark.parametrize("constrained", [False, True], ids=["free", "constrained"])
-@pytest.mark.parametrize("name", ["relativistic", extended("relativistic-particle"), "modes"])
+@pytest.mark.parametrize("name", ["relativistic", "relativistic-particle", "modes"])
+@pytest.mark.extended
 def test_without_friction_every_splitting_of_both_integrators_is_the_same_flow(name, constrained, substeps):
     system = oscillators()
     positions = with_rigid_bodies(system) if constrained else np.ones((6, 3))

@@ -17,6 +17,7 @@ for name in released.CONFIGURATIONS:
 """
 
 
+@pytest.mark.extended
 def test_the_text_is_the_same_in_every_process():
     def digests(history):
         environment = os.environ | {"PYTHONHASHSEED": str(history), "PYTHONPATH": str(Path(released.__file__).parent)}
@@ -33,7 +34,7 @@ def test_printing_starts_with_the_step_in_about_ten_lines(name):
     integrator = released.build(name)[2]
     outline, _, rest = str(integrator).partition("\n\n")
     parts = "".join(line[0] for line in outline.splitlines() if line[:2] in ("F:", "H:"))
-    assert parts == released.CONFIGURATIONS[name][3].get("splitting", "FHF")
+    assert parts == released.CONFIGURATIONS[name][3].get("splitting", "FH" if name.startswith("exact") else "FHF")
     assert len(outline.splitlines()) <= 11
     assert "gke_" not in outline
     assert rest.startswith(repr(integrator))

@@ -5,6 +5,7 @@ import openmm
 import pytest
 from helpers import (
     COUNT,
+    EXACT,
     GHMC,
     KT,
     TEMPERATURE,
@@ -56,6 +57,12 @@ def test_virtual_sites_feel_the_right_forces(platform, options, kind):
     assert simulation.context.getTime()._value == pytest.approx(
         simulation.currentStep * simulation.integrator.getStepSize()._value
     )
+
+
+@pytest.mark.parametrize("platform", ["CPU", "OpenCL-mixed"])
+@pytest.mark.extended
+def test_so_they_do_under_the_self_tuning_integrator(platform):
+    test_virtual_sites_feel_the_right_forces(platform, {}, EXACT)
 
 
 @pytest.mark.parametrize(("platform", "substeps"), [("CPU", 1), ("CPU", 4), ("OpenCL-mixed", 1), ("OpenCL-single", 4)])

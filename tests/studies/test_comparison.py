@@ -27,10 +27,10 @@ def test_compare_tells_better_from_same_from_unconverged(tmp_path):
             temperature=REDUCED, force_evaluations=10_000, replicas=2, seed=1, executor=executor,
         )  # fmt: skip
     verdicts = {row["candidate"]: row["verdict"] for row in result.rows if row["observable"] == "x"}
-    assert verdicts.keys() == {*candidates, "LangevinMiddle"}
+    assert verdicts.keys() == {*candidates, "ExactLangevin", "LangevinMiddle"}
     assert [verdicts[name] for name in candidates] == ["baseline", "no clear difference", "better", "not converged"]
     exact = average(np.square, lambda q: (q**2 - 1) ** 2)
-    assert all(abs(row["mean"] - exact) < TOLERANCE * row["stderr"] for row in result.rows[:3])
+    assert all(abs(row["mean"] - exact) < TOLERANCE * row["stderr"] for row in [*result.rows[:3], result.rows[4]])
     result.save(tmp_path)
     assert (tmp_path / "compare.png").exists()
 

@@ -23,6 +23,7 @@ def saves(result, folder):
     return {path.suffix for path in folder.iterdir()} == {".csv", ".png", ".pdf"}
 
 
+@pytest.mark.extended
 def test_hitting_times_and_arrhenius(runner, tmp_path):
     result = studies.arrhenius(betas=(0.4, 0.5), realisations=400, runner=runner)
     for name, reference in (("U1", (19.7, 0.3)), ("U4", (8.3, 0.1))):
@@ -90,6 +91,7 @@ def test_wca_studies(runner, tmp_path, monkeypatch):
     assert saves(steps, tmp_path / "steps")
 
 
+@pytest.mark.extended
 def test_crossings_and_kinetic_energies(runner, tmp_path):
     paths = studies.crossings(duration=5, runner=runner)
     assert [r["time"] for r in paths.rows if r["kinetic"] == "U4"] == pytest.approx(np.arange(1, 51) / 10)

@@ -6,7 +6,7 @@ import numpy as np
 import openmm
 import pytest
 from energies import CASES
-from helpers import ENERGY, GHMC, LANGEVIN, oscillators, with_rigid_bodies
+from helpers import ENERGY, EXACT, GHMC, LANGEVIN, oscillators, with_rigid_bodies
 from hypothesis import given
 from hypothesis import strategies as st
 from released import build, stored, variable_names
@@ -41,7 +41,7 @@ def of_kernels(found):
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
 @pytest.mark.parametrize("constraints", ["none", "weak", "strong"])
 @given(
-    kind=st.sampled_from([GHMC, LANGEVIN]),
+    kind=st.sampled_from([GHMC, LANGEVIN, EXACT]),
     energies=st.lists(ENERGIES, min_size=0, max_size=2),
     splitting=st.sampled_from(SPLITTINGS),
     update=UPDATES,
@@ -58,9 +58,11 @@ def test_every_integrator_passes(constraints, kind, energies, splitting, update,
         system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
     modes = kinetic.AlongModes(kinetic.center_of_mass_directions(system.getNumParticles(), [0], [1, 0, 0]), ENERGY)
     energy = kinetic.ByAtoms([([atom], shape) for atom, shape in enumerate(energies)]) if energies else modes
-    integrator = kind(300, 1, 0.1, system, energy, splitting, update, substeps)  # raises if a rule is broken
+    scheme = () if kind is EXACT else (splitting, update, substeps)
+    integrator = kind(300, 1, 0.1, system, energy, *scheme)  # raises if a rule is broken
     assert not of_kernels(broken_rules(integrator, constrained=constraints != "none"))
-    released = variable_names(openmm.XmlSerializer.deserialize(stored("default/integrator.xml").decode()))
+    text = stored("exact/integrator.xml" if kind is EXACT else "default/integrator.xml").decode()
+    released = variable_names(openmm.XmlSerializer.deserialize(text))
     assert [names[: len(old)] for names, old in zip(variable_names(integrator), released, strict=True)] == list(
         released
     )
