@@ -76,23 +76,5 @@ def report(label, top, bottom):
     print(f"{label}: {ratio:.3g} +- {error:.2g} (rounds {rounds.min():.3g} to {rounds.max():.3g})", flush=True)
 
 
-def diffusion(advance, context, oxygens, frames):
-    """Return the growth of the water's mean squared displacement per frame, and the seconds per frame.
-
-    The growth is taken between two lags, which leaves out the rattling within a cage of neighbours.
-    """
-    positions, seconds = [], 0.0
-    for frame in range(frames + 1):
-        began = time.perf_counter()
-        if frame:
-            advance()
-        points = context.getState(positions=True).getPositions(asNumpy=True)._value[oxygens]
-        seconds += time.perf_counter() - began
-        positions.append(points - points.mean(axis=0))
-    positions, lag = np.array(positions), frames // 4
-    near, far = (np.sum((positions[k:] - positions[:-k]) ** 2, axis=-1).mean() for k in (lag, 2 * lag))
-    return (far - near) / lag, seconds / frames
-
-
 def water_oxygens(model):
     return [atom.index for atom in model.topology.atoms() if atom.residue.name == "HOH" and atom.name == "O"]

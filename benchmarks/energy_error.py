@@ -1,4 +1,4 @@
-"""Ways to lower the energy error of a long trajectory: python benchmarks/energy_error.py (about 4 minutes)
+"""Ways to lower the energy error of a long trajectory: python benchmarks/energy_error.py (about 5 minutes)
 
 All are applied to the same stretches of the Verlet scheme on small systems. The error's variance adds over atoms,
 which gives the acceptance for a large system, and so the time that is simulated for each force evaluation.

@@ -1,4 +1,4 @@
-"""Every benchmark of docs/performance.md: python benchmarks/run.py [NAME ...]
+"""The cost of a step, for docs/performance.md: python benchmarks/run.py [NAME ...]
 
 Contenders run in turn within one process, and only ratios are reported. Keep the machine otherwise idle.
 """
@@ -12,7 +12,7 @@ from pathlib import Path
 import loky
 import numpy as np
 import openmm
-from common import diffusion, report, seconds_per_step, simulation_of, villin, water, water_oxygens
+from common import equilibrated, report, seconds_per_step, simulation_of, villin
 from counts import counted
 from openmm import unit
 
@@ -53,89 +53,45 @@ def step_cost():
             report(f"per-particle / per-component, {size} particles", times["particle"], times["component"])
 
 
-def diffusion_rates(model, contenders, frames, rounds):
-    """Return the mean squared displacement per second in each round, for (integrator, steps per frame) pairs."""
-    simulations = {name: simulation_of(model, integrator) for name, (integrator, _) in contenders.items()}
-    rates = {name: [] for name in contenders}
-    for _ in range(rounds):
-        for name, simulation in simulations.items():
-            growth, seconds = diffusion(
-                lambda s=simulation, n=contenders[name][1]: s.step(n), simulation.context, water_oxygens(model), frames
-            )
-            rates[name].append(growth / seconds)
-    print(f"  GHMC accepted {contenders['ours'][0].getStatistics().hamiltonian_acceptance:.2f}")
-    return rates
-
-
-def water_diffusion():
-    model = water()
-    contenders = {
-        "ours": (gke.GHMCIntegrator(300, 1, 192 * 0.004, model.system, substeps=192), 1),
-        "LangevinMiddle, 2 fs": (openmm.LangevinMiddleIntegrator(300, 1, 0.002), 192),
-        "LangevinMiddle, 4 fs": (openmm.LangevinMiddleIntegrator(300, 1, 0.004), 96),
-        "openmmtools GHMC, 1 fs": (peer(300 * unit.kelvin, 0.001), 80),
-        "openmmtools GHMC, 2 fs": (peer(300 * unit.kelvin, 0.002), 80),
-        "openmmtools GHMC, 3 fs": (peer(300 * unit.kelvin, 0.003), 80),
-    }
-    rates = diffusion_rates(model, contenders, frames=8, rounds=6)
-    for name in list(contenders)[1:]:
-        report(f"water: displacement per second / {name}", rates["ours"], rates[name])
-
-
 def unadjusted():
-    model = villin()
+    model = equilibrated(villin(), 200)
     langevin = {
         "ours": gke.GeneralizedLangevinIntegrator(300, 1, 0.002, model.system, ENERGY),
         "quadratic": gke.GeneralizedLangevinIntegrator(300, 1, 0.002, model.system),
         "theirs": openmm.LangevinMiddleIntegrator(300, 1, 0.002),
     }
-    times = seconds_per_step({name: simulation_of(model, integrator) for name, integrator in langevin.items()}, 30)
+    times = seconds_per_step(
+        {name: simulation_of(model, integrator) for name, integrator in langevin.items()}, 10, rounds=60
+    )
     report("test.pdb: GeneralizedLangevin time per step / LangevinMiddle", times["ours"], times["theirs"])
     report("  the same with the quadratic energy", times["quadratic"], times["theirs"])
-
-
-def protein_diffusion():
-    model = villin()
-    contenders = {
-        "ours": (gke.GHMCIntegrator(300, 1, 192 * 0.0022, model.system, ENERGY, substeps=192), 1),
-        "theirs": (openmm.LangevinMiddleIntegrator(300, 1, 0.002), 96),
-    }
-    rates = diffusion_rates(model, contenders, frames=8, rounds=4)
-    report("test.pdb: displacement per second / LangevinMiddle, 2 fs", rates["ours"], rates["theirs"])
 
 
 def peak_memory():
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-def added_memory(size):
-    fluid_simulation(64).step(10)
+def self_tuning_simulation(size):
+    fluid = systems.wca_fluid(size)
+    return simulation_of(fluid, gke.ExactLangevinIntegrator(REDUCED, 1, 0.002, fluid.system))
+
+
+def added_memory(build, size):
+    build(64).step(10)
     before = peak_memory()
-    fluid_simulation(size).step(10)
+    build(size).step(10)
     return (peak_memory() - before) / size
 
 
 def scaling():
     times = seconds_per_step({size: fluid_simulation(size) for size in (4000, 40_000)}, 20, rounds=5)
     report("time per particle, 40,000 / 4,000", times[40_000] / 10, times[4000])
-    memory = {4000: [], 40_000: []}
-    for size in [*memory] * 2:
-        with loky.ProcessPoolExecutor(1) as fresh:
-            memory[size].append(fresh.submit(added_memory, size).result())
-    report("peak memory per particle, 40,000 / 4,000", memory[40_000], memory[4000])
-
-
-def acceptance():
-    for side in (1.9, 2.2, 3.0, 4.0):
-        model, rates = water(side, steps=400), []
-        for substeps, inner_step, steps in ((1, 0.002, 100), (16, 0.003, 30)):
-            simulation = simulation_of(
-                model, gke.GHMCIntegrator(300, 1, substeps * inner_step, model.system, substeps=substeps)
-            )
-            simulation.step(steps)
-            rate = simulation.integrator.getStatistics().hamiltonian_acceptance
-            rates.append(f"{rate:.2f} with {substeps} x {1000 * inner_step:g} fs")
-        print(f"acceptance, {model.system.getNumParticles()} atoms of water: {', '.join(rates)}", flush=True)
+    for name, build in (("GHMC", fluid_simulation), ("ExactLangevin", self_tuning_simulation)):
+        memory = {4000: [], 40_000: []}
+        for size in [*memory] * 2:
+            with loky.ProcessPoolExecutor(1) as fresh:
+                memory[size].append(fresh.submit(added_memory, build, size).result())
+        report(f"{name}: peak memory per particle, 40,000 / 4,000", memory[40_000], memory[4000])
 
 
 def counts():
@@ -150,6 +106,11 @@ def counts():
         print(
             "{}: {:.1f} evaluations, {:.1f} downloads, {:.1f} uploads per step".format(name, *counted(integrator, 64))
         )
+    simulation = self_tuning_simulation(64)
+    simulation.step(30 * 250)
+    evaluations, *transfers = 250 * np.array(counted(simulation.integrator, 64, steps=1000))
+    extra = evaluations - simulation.integrator.getSubsteps()
+    print("ExactLangevin: substeps + {:.1f} evaluations, {:.1f} downloads, {:.1f} uploads".format(extra, *transfers))
 
 
 def walker_rate(steps):
@@ -181,10 +142,7 @@ def walkers():
     report("million 2D walker-steps per second on two cores", both_cores, np.full(4, 1e6))
 
 
-BENCHMARKS = {
-    f.__name__: f
-    for f in (step_cost, water_diffusion, protein_diffusion, unadjusted, scaling, acceptance, counts, walkers)
-}
+BENCHMARKS = {f.__name__: f for f in (step_cost, unadjusted, scaling, counts, walkers)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

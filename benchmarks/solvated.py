@@ -1,6 +1,7 @@
 """ExactLangevinIntegrator against LangevinMiddleIntegrator at 2 fs: python benchmarks/solvated.py [NAME ...]
 
-Both start from one structure and take turns, with no argument beyond the usual ones. Keep the machine otherwise idle.
+The contenders take turns, with no argument beyond the usual ones. The three systems take about 6, 30 and 30 minutes
+on two cores. Keep the machine otherwise idle.
 """
 
 import logging
@@ -17,7 +18,6 @@ from openmm import app, unit
 import openmm_gke as gke
 
 FRAME = 250  # steps, which is one interval
-ROUND = 8  # frames
 LAGS = (1, 3)  # frames. Growth between them leaves out the rattling in a cage of neighbours.
 
 
@@ -32,51 +32,54 @@ def dhfr(**options):
     return gke.systems.Model(system, prmtop.topology, inpcrd.positions)
 
 
-# The builder, our Ewald tolerances, and the rounds of ours and of LangevinMiddle.
+# The builder, our Ewald tolerances, the turns, and LangevinMiddle's steps in each. Ours runs one frame in each.
 CASES = {
-    "water": (lambda **options: water(steps=0, **SCRIPT | options), [5e-4], 24, 12),
-    "test.pdb": (villin, [5e-4, 1e-4], 8, 2),
-    "dhfr": (dhfr, [1e-4], 5, 1),
+    "water": (lambda **options: water(steps=0, **SCRIPT | options), [5e-4], 240, 125),
+    "test.pdb": (villin, [5e-4, 1e-4], 75, 50),
+    "dhfr": (dhfr, [1e-4], 40, 50),
 }
 
 
 class Contender:
     def __init__(self, model, integrator):
-        self.model, self.simulation = model, simulation_of(model, integrator)
-        self.frames, self.seconds, self.acceptances = [], [], []
+        self.simulation = simulation_of(model, integrator)
+        self.frames, self.seconds_per_step, self.acceptances = [], [], []
+        self._steps = 0
 
-    def run_round(self):
-        integrator, frames = self.simulation.integrator, [self.positions()]
-        for _ in range(ROUND):
-            began = time.perf_counter()
-            self.simulation.step(FRAME)
-            self.seconds.append(time.perf_counter() - began)
-            frames.append(self.positions())
-            if hasattr(integrator, "getStatistics"):
-                self.acceptances.append(integrator.getStatistics().hamiltonian_acceptance)
-                integrator.resetStatistics()
-        self.frames += frames[bool(self.frames) :]
+    def take_turn(self, steps):
+        integrator = self.simulation.integrator
+        self.frames = self.frames or [self.positions()]
+        began = time.perf_counter()
+        self.simulation.step(steps)
+        self.seconds_per_step.append((time.perf_counter() - began) / steps)
+        self._steps += steps
+        if self._steps % FRAME == 0:
+            self.frames.append(self.positions())
+        if hasattr(integrator, "getStatistics"):
+            self.acceptances.append(integrator.getStatistics().hamiltonian_acceptance)
+            integrator.resetStatistics()
 
     def positions(self):
         return self.simulation.context.getState(positions=True).getPositions(asNumpy=True)._value
 
-    def rate(self, squared_distances):
-        """Return the growth of a mean squared displacement per second, and its relative error.
+    def growth(self, squared_distances):
+        """Return the growth of a mean squared displacement per frame, and its relative error.
 
         A rejection repeats a frame. So the growth is measured over the accepted trajectories and multiplied by the
-        mean acceptance probability, which has the mean of the count and half its variance.
+        mean acceptance probability, which has the mean of the count and less noise.
         """
         frames = np.array(self.frames)
-        moved = frames[np.r_[True, np.diff(frames[:, 0, 0]) ** 2 > 1e-12]]
+        moved = frames[np.r_[True, np.abs(np.diff(frames, axis=0)).max(axis=(1, 2)) > 1e-3]]
         near, far = (squared_distances(moved[lag:], moved[:-lag]) for lag in LAGS)
-        growth = (far - near[: len(far)]) / (LAGS[1] - LAGS[0])
-        acceptances = self.acceptances or [1, 1]
-        factors = (growth, acceptances, self.seconds)
-        errors = [
-            np.std(values, ddof=1) / np.mean(values) / np.sqrt(len(values) / correlated)
-            for values, correlated in zip(factors, (LAGS[1], 2, ROUND), strict=True)
-        ]
-        return np.mean(growth) * np.mean(acceptances) / np.mean(self.seconds), np.linalg.norm(errors)
+        growth, acceptances = (far - near[: len(far)]) / (LAGS[1] - LAGS[0]), self.acceptances or [1] * 3
+        return np.mean(growth) * np.mean(acceptances), np.hypot(relative_error(growth), relative_error(acceptances))
+
+
+def relative_error(series):
+    """Of the mean, with the correlations of neighbours and of next neighbours where those are positive."""
+    shifts = series - np.mean(series)
+    covariances = [shifts[lag:] @ shifts[: len(shifts) - lag] / (len(shifts) - 1) for lag in range(3)]
+    return np.sqrt((covariances[0] + 2 * np.maximum(covariances[1:], 0).sum()) / len(shifts)) / np.mean(series)
 
 
 def water_motion(model):
@@ -107,13 +110,13 @@ def warmed_up(model):
         while not integrator.isWarmedUp():
             contender.simulation.step(25)
     print(f"  warm-up of {contender.simulation.context.getTime()._value:.1f} ps", *(f"\n  {w.message}" for w in caught))
-    contender.simulation.step(FRAME - 25)
+    contender.simulation.step(FRAME)
     integrator.resetStatistics()
     return contender
 
 
 def compare(name):
-    build, tolerances, rounds, their_rounds = CASES[name]
+    build, tolerances, turns, their_steps = CASES[name]
     ours = {}
     for tolerance in tolerances:
         model = build(ewaldErrorTolerance=tolerance)
@@ -121,34 +124,32 @@ def compare(name):
         ours[tolerance] = warmed_up(model)
     start = gke.systems.Model(build().system, model.topology, ours[tolerance].positions() * unit.nanometer)
     theirs = Contender(start, openmm.LangevinMiddleIntegrator(300, 1, 0.002))
-    theirs.simulation.step(10)
-    for index in range(rounds):
+    theirs.simulation.step(FRAME)
+    for _ in range(turns):
+        theirs.take_turn(their_steps)
         for contender in ours.values():
-            contender.run_round()
-        if (index + rounds // their_rounds // 2) % (rounds // their_rounds) == 0:
-            theirs.run_round()
+            contender.take_turn(FRAME)
     for tolerance, contender in ours.items():
-        integrator = contender.simulation.integrator
-        inner_step, accepted = 1000 * integrator.getInnerStepSize()._value, np.mean(contender.acceptances)
-        print(f"{name}, tolerance {tolerance}: inner step {inner_step:.2f} fs, {accepted:.0%} accepted")
-        for label, motion in {"water": water_motion(model), "protein": protein_motion(model)}.items():
-            if motion:
-                (top, first), (bottom, second) = contender.rate(motion), theirs.rate(motion)
-                ratio = top / bottom
-                print(f"  {label}'s displacement per second: {ratio:.2f} +- {ratio * np.hypot(first, second):.2f}")
-    if name == "test.pdb":
-        time_per_evaluation(ours[5e-4].simulation, theirs.simulation)
+        print(f"{name}, tolerance {tolerance}")
+        summarize(contender, theirs, {"water": water_motion(model), "protein": protein_motion(model)})
 
 
-def time_per_evaluation(ours, theirs, rounds=8):
-    times = np.zeros((2, rounds))
-    for index in range(rounds):
-        for row, (simulation, steps) in enumerate(((ours, FRAME), (theirs, 100))):
-            began = time.perf_counter()
-            simulation.step(steps)
-            evaluations = ours.integrator.getSubsteps() + 1 if simulation is ours else steps
-            times[row, index] = (time.perf_counter() - began) / evaluations
-    report("  time per force evaluation", *times)
+def summarize(ours, theirs, motions):
+    integrator = ours.simulation.integrator
+    print(
+        f"  inner step {1000 * integrator.getInnerStepSize()._value:.2f} fs, {np.mean(ours.acceptances):.0%} accepted"
+    )
+    times = np.array([ours.seconds_per_step, theirs.seconds_per_step])
+    report("  time per force evaluation", times[0] * FRAME / (integrator.getSubsteps() + 1), times[1])
+    cost = times[0].mean() / times[1].mean()
+    cost_error = relative_error(times[0] - cost * (times[1] - times[1].mean()))
+    for label, motion in motions.items():
+        if motion:
+            (top, first), (bottom, second) = ours.growth(motion), theirs.growth(motion)
+            ratio = top / bottom / cost
+            error = ratio * np.linalg.norm([first, second, cost_error])
+            print(f"  {label}'s displacement per second: {ratio:.2f} +- {error:.2f} (per step: {top / bottom:.2f})")
+    sys.stdout.flush()
 
 
 if __name__ == "__main__":

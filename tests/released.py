@@ -22,6 +22,7 @@ from openmm import app
 import openmm_gke as gke
 from openmm_gke import analysis, kinetic, systems
 
+ARCHIVE = DATA / "format1.zip"
 STEPS = 23
 FREE = kinetic.ByAtoms([(range(6), ENERGY)])
 JOINT = kinetic.ByAtoms([(range(6), kinetic.Relativistic(2, per_particle=True))])
@@ -59,7 +60,7 @@ def steps_of(name):
 
 
 def stored(name):
-    with zipfile.ZipFile(DATA / ("exact1.zip" if name.startswith("exact") else "format1.zip")) as archive:
+    with zipfile.ZipFile(DATA / "exact1.zip" if name.startswith("exact") else ARCHIVE) as archive:
         return archive.read(name)
 
 

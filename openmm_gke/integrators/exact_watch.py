@@ -28,10 +28,10 @@ class ExactWatch:
         self._given: set[str] = set()
         self._unmoved_starts = 0
         self._is_unmoved = False
-        self.forget()
+        self._window = np.zeros(len(var.COUNTERS))
 
     def forget(self) -> None:
-        self._window = np.zeros(len(var.COUNTERS))
+        """The window adds up single trajectories, so it outlasts a reset of the statistics."""
 
     def before_steps(self, binding: Binding) -> int:
         """Return how many steps may run before the next look: one with a trajectory, or those up to it."""
@@ -91,7 +91,7 @@ class ExactWatch:
         window = statistics_of(self._window.tolist())
         if window.hamiltonian_attempts < _WINDOW:
             return
-        self.forget()
+        self._window[:] = 0
         if window.hamiltonian_acceptance < _LOWEST:
             self._warn(
                 "frozen",
