@@ -33,6 +33,7 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if "OpenCL" in item.name and not item.get_closest_marker("core"):
             item.add_marker(pytest.mark.extended)
+    items.sort(key=lambda item: item.name != "test_check_passes[OpenCL]")  # the longest must not start last
     if not config.getoption("--full-matrix"):
         items[:] = [item for item in items if not item.get_closest_marker("extended")]
 

@@ -34,9 +34,17 @@ every_integrator = pytest.mark.parametrize("kind", [GHMC, LANGEVIN, EXACT], ids=
 every_platform = pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double"])
 
 
+# A Context takes seconds on PoCL, so the integrators share the three precisions.
+SHARED = [(GHMC, "OpenCL-single"), (LANGEVIN, "OpenCL-mixed"), (GHMC, "OpenCL-double")]
+both_integrators_and_every_platform = pytest.mark.parametrize(
+    ("kind", "platform"), [(GHMC, "CPU"), (LANGEVIN, "CPU"), *SHARED]
+)
 every_integrator_and_platform = pytest.mark.parametrize(
     ("kind", "platform"),
-    [*itertools.product([GHMC, LANGEVIN], every_platform.args[1]), (EXACT, "CPU"), (EXACT, "OpenCL-mixed")],
+    [
+        *itertools.product([GHMC, LANGEVIN, EXACT], ["CPU"]),
+        *zip([GHMC, EXACT, LANGEVIN], every_platform.args[1][1:], strict=True),
+    ],
 )
 
 

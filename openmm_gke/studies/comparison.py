@@ -21,7 +21,7 @@ from ..kinetic.base import checked_energy
 from ..programs.particles import Particles, assign_energy
 from ..runs.setup import Setup, Source, new_seed
 from .batches import ONE_SIMULATION_AT_A_TIME, local_processes
-from .replicas import Candidate, Replica, Sampler, prepare, run_replica, try_observables
+from .replicas import Candidate, Replica, Sampler, prepare, prepare_self_tuning, run_replica, try_observables
 from .results import Row, StudyResult
 from .tuning import random_state_kept
 
@@ -96,7 +96,8 @@ def compare(
         }
         base = samplers[BASELINE]
         inner_step = base.step_size / base.substeps
-        samplers.setdefault(EXACT, Sampler(base.setup, Quadratic(), inner_step, 1, tunes_itself=True))
+        if EXACT not in samplers:
+            samplers[EXACT] = _submit(pool, prepare_self_tuning, base.setup, inner_step, new_seed(rng)).result()
         samplers[LANGEVIN] = Sampler(base.setup, None, inner_step, 1)
 
         def launch(name: str) -> list[Future]:
@@ -169,8 +170,8 @@ def _rows(observable: str, samplers: dict[str, Sampler], runs: dict[str, list[Re
             {
                 "observable": observable,
                 "candidate": name,
-                "step_size_ps": replicas[0].settings[0],
-                "substeps": round(np.mean([replica.settings[1] for replica in replicas])),
+                "step_size_ps": sampler.step_size,
+                "substeps": sampler.substeps,
                 "friction": sampler.setup.friction,
                 "acceptance": float(np.mean([replica.acceptance for replica in replicas])),
                 "mean": result.mean,

@@ -1,5 +1,6 @@
 """The work of a comparison that runs in worker processes: tuning a candidate, and one replica of it."""
 
+import copy
 import math
 import time
 import warnings
@@ -40,7 +41,8 @@ class Sampler:
     energy: KineticEnergy | None
     step_size: float
     substeps: int
-    tunes_itself: bool = False
+    warmed_up: ExactLangevinIntegrator | None = None
+    """If given, replicas run copies of it, and `step_size` is the time of its interval."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,6 @@ class Replica:
     seconds: float
     acceptance: float
     is_thinned: bool
-    settings: tuple[float, int]
-    """The time between tests, and the substeps in it."""
 
 
 def prepare(
@@ -73,6 +73,19 @@ def prepare(
         return max(trials, key=lambda trial: _cautious_score(trial, observables, evaluations // 2, rng))
 
 
+def prepare_self_tuning(setup: Setup, step_size: float, seed: int) -> Sampler:
+    integrator = ExactLangevinIntegrator(setup.temperature, setup.friction, step_size, setup.system)
+    context, interval = setup.start(integrator, np.random.default_rng(seed)), integrator.getInterval()
+    with warnings.catch_warnings(action="ignore"):
+        while not integrator.isWarmedUp():
+            integrator.step(interval)
+        integrator.step(interval)
+    integrator.resetStatistics()
+    return Sampler(
+        setup.at(context), Quadratic(), interval * step_size, integrator.getSubsteps(), copy.copy(integrator)
+    )
+
+
 def _cautious_score(
     sampler: Sampler, observables: dict[str, Observable], evaluations: int, rng: np.random.Generator
 ) -> float:
@@ -87,7 +100,7 @@ def run_replica(sampler: Sampler, observables: dict[str, Observable], evaluation
     with warnings.catch_warnings(action="ignore"):
         integrator = _integrator_for(sampler)
         context = setup.start(integrator, np.random.default_rng(seed))
-        steps, substeps = _after_warm_up(integrator) if sampler.tunes_itself else (1, sampler.substeps)
+        steps, substeps = integrator.getInterval() if sampler.warmed_up else 1, sampler.substeps
         thinning = math.ceil(evaluations / substeps / _MOST_FRAMES)
         frames = max(evaluations // (thinning * substeps), 2)
         try:
@@ -108,27 +121,17 @@ def run_replica(sampler: Sampler, observables: dict[str, Observable], evaluation
     acceptance, starts = 1.0, 0
     if sampler.energy is not None:
         # The starting energy is evaluated afresh in each call of GHMC's step(), and for each of the other's tests.
-        acceptance, starts = integrator.getStatistics().hamiltonian_acceptance, thinning if sampler.tunes_itself else 1
-    used, settings = frames * (thinning * substeps + starts), (steps * sampler.step_size, substeps)
-    return Replica(recorder.series(), used, seconds, acceptance, thinning > 1, settings)
+        acceptance, starts = integrator.getStatistics().hamiltonian_acceptance, thinning if sampler.warmed_up else 1
+    return Replica(recorder.series(), frames * (thinning * substeps + starts), seconds, acceptance, thinning > 1)
 
 
 def _integrator_for(sampler: Sampler) -> Any:
     setup = sampler.setup
     if sampler.energy is None:
         return openmm.LangevinMiddleIntegrator(setup.temperature, setup.friction, sampler.step_size)
-    if sampler.tunes_itself:
-        return ExactLangevinIntegrator(setup.temperature, setup.friction, sampler.step_size, setup.system)
+    if sampler.warmed_up:
+        return copy.copy(sampler.warmed_up)
     return setup.ghmc(sampler.energy, sampler.step_size, substeps=sampler.substeps)
-
-
-def _after_warm_up(integrator: ExactLangevinIntegrator) -> tuple[int, int]:
-    """Run it, and return the steps and the substeps of one trajectory."""
-    while not integrator.isWarmedUp():
-        integrator.step(integrator.getInterval())
-    integrator.resetStatistics()
-    integrator.step(integrator.getInterval())
-    return integrator.getInterval(), integrator.getSubsteps()
 
 
 class _Recorder:

@@ -13,5 +13,5 @@ def test_tune_and_compare(cli):
     table = cli(
         "compare double-well-1d --kinetic double-well --force-evaluations 2000 --tuning-budget 1 --workers 1 --out out"
     )
-    assert all(name in table for name in ("quadratic", "double-well", "LangevinMiddle"))
+    assert all(name in table for name in ("quadratic", "double-well", "ExactLangevin", "LangevinMiddle"))
     assert Path("out/compare.png").exists()

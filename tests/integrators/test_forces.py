@@ -9,7 +9,9 @@ from helpers import (
     COUNT,
     GHMC,
     KT,
+    LANGEVIN,
     MASSES,
+    SHARED,
     TEMPERATURE,
     TOLERANCE,
     XI_SQUARED,
@@ -79,11 +81,10 @@ BAROSTATS = {
 }
 
 
-@both_integrators
 @pytest.mark.parametrize(
-    ("name", "platform"),
-    [("isotropic", "CPU"), extended("anisotropic", "CPU"), extended("membrane", "CPU")]
-    + [("isotropic", f"OpenCL-{p}") for p in ("single", "mixed", "double")],
+    ("name", "kind", "platform"),
+    [("isotropic", *pair) for pair in [(GHMC, "CPU"), (LANGEVIN, "CPU"), *SHARED]]
+    + [extended(name, kind, "CPU") for name in ("anisotropic", "membrane") for kind in (GHMC, LANGEVIN)],
 )
 def test_a_barostat_added_later_gives_the_ideal_gas_volume(name, platform, kind):
     system = openmm.System()

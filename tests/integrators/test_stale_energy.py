@@ -11,8 +11,8 @@ from helpers import (
     TEMPERATURE,
     TOLERANCE,
     both_integrators,
+    both_integrators_and_every_platform,
     core,
-    every_platform,
     make,
     must_miss,
     oscillator_deviation,
@@ -45,8 +45,7 @@ def assert_next_step_is_fresh(simulation, integrator, step=0.02):
     simulation.integrator.step(3)
 
 
-@every_platform
-@both_integrators
+@both_integrators_and_every_platform
 @pytest.mark.parametrize("compound", [False, True], ids=["alone", "compound"])
 def test_changes_between_steps_leave_nothing_stale(compound, kind, platform):
     system = oscillators()

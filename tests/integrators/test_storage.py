@@ -11,6 +11,8 @@ from energies import CASES
 from helpers import (
     ENERGY,
     GHMC,
+    LANGEVIN,
+    SHARED,
     TEMPERATURE,
     TOLERANCE,
     both_integrators,
@@ -42,11 +44,11 @@ def started(kind, platform, energy=ENERGY, seed=7, **options):
     return simulation
 
 
-@both_integrators
 @pytest.mark.parametrize(
-    ("platform", "name", "substeps"),
-    [(platform, "relativistic", 1) for platform in ("CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double")]
-    + [("Reference", "relativistic", 4), ("Reference", "relativistic-particle", 1)],
+    ("kind", "platform", "name", "substeps"),
+    [(*pair, "relativistic", 1) for pair in [(GHMC, "CPU"), (LANGEVIN, "CPU"), *SHARED]]
+    + [(kind, "Reference", "relativistic", 4) for kind in (GHMC, LANGEVIN)]
+    + [(kind, "Reference", "relativistic-particle", 1) for kind in (GHMC, LANGEVIN)],
 )
 def test_a_resumed_run_equals_the_unbroken_one(platform, name, substeps, kind):
     def start(seed=7):

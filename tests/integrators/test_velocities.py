@@ -12,6 +12,7 @@ from helpers import (
     KT,
     LANGEVIN,
     MASSES,
+    SHARED,
     TEMPERATURE,
     TOLERANCE,
     average,
@@ -31,17 +32,11 @@ from openmm_gke import kinetic
 STEEP = kinetic.PowerLaw(10)
 
 
-@pytest.mark.parametrize("start", ["maxwell", extended("rest")])
 @pytest.mark.parametrize(
-    ("name", "kind", "platform"),
-    [extended(name, GHMC, "CPU") for name in CASES]
-    + [
-        ("steep", GHMC, "CPU"),
-        ("steep", LANGEVIN, "CPU"),
-        ("steep", GHMC, "OpenCL-single"),
-        ("steep", LANGEVIN, "OpenCL-mixed"),
-        ("steep", GHMC, "OpenCL-double"),
-    ],
+    ("name", "kind", "platform", "start"),
+    [extended(name, GHMC, "CPU", start) for name in CASES for start in ("maxwell", "rest")]
+    + [("steep", kind, "CPU", start) for kind in (GHMC, LANGEVIN) for start in ("maxwell", "rest")]
+    + [("steep", *pair, start) for pair, start in zip(SHARED, ("maxwell", "maxwell", "rest"), strict=True)],
 )
 def test_any_starting_velocities_reach_equilibrium(name, kind, platform, start):
     masses, energy = (

@@ -9,7 +9,6 @@ from helpers import (
     TEMPERATURE,
     TOLERANCE,
     deviation,
-    every_platform,
     extended,
     read,
     sample,
@@ -20,8 +19,10 @@ from helpers import (
 import openmm_gke as gke
 
 
-@every_platform
-@pytest.mark.parametrize("substeps", [1, extended(2)])
+@pytest.mark.parametrize(
+    ("substeps", "platform"),
+    [(1, "CPU"), extended(2, "CPU"), (1, "OpenCL-single"), (2, "OpenCL-mixed"), (1, "OpenCL-double")],
+)
 def test_proposals_that_turn_nan_are_rejected_and_the_law_is_kept(substeps, platform):
     system, wall = openmm.System(), openmm.CustomExternalForce(f"{KT}*(x - 2*log(x))")
     wall.addParticle(system.addParticle(1), [])
@@ -32,17 +33,10 @@ def test_proposals_that_turn_nan_are_rejected_and_the_law_is_kept(substeps, plat
     assert deviation(x[:, 0, 0], 3) < TOLERANCE  # a gamma distribution
 
 
-@pytest.mark.parametrize("fault", ["overlap", "huge step"])
 @pytest.mark.parametrize(
-    ("platform", "substeps"),
-    [
-        ("CPU", 1),
-        ("CPU", 4),
-        ("Reference", 2),
-        ("OpenCL-single", 1),
-        ("OpenCL-mixed", 4),
-        ("OpenCL-double", 1),
-    ],
+    ("platform", "substeps", "fault"),
+    [(*host, fault) for host in (("CPU", 1), ("CPU", 4), ("Reference", 2)) for fault in ("overlap", "huge step")]
+    + [("OpenCL-single", 1, "overlap"), ("OpenCL-mixed", 4, "huge step"), ("OpenCL-double", 1, "huge step")],
 )
 def test_a_hopeless_run_keeps_its_state_and_warns_once_and_early(platform, substeps, fault):
     system, positions = water()

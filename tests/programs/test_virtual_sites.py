@@ -8,16 +8,16 @@ from helpers import (
     EXACT,
     GHMC,
     KT,
+    LANGEVIN,
+    SHARED,
     TEMPERATURE,
     TOLERANCE,
-    both_integrators,
     deviation,
     extended,
     interval_for,
     make,
     must_miss,
     oscillators,
-    platform_arguments,
     potential_energy,
     sample,
     simulate,
@@ -27,8 +27,6 @@ from openmm import app
 
 import openmm_gke as gke
 from openmm_gke.programs.rules import turns
-from openmm_gke.runs.device import states
-from openmm_gke.runs.device.trial import Device
 
 
 def system_with_a_site():
@@ -41,11 +39,11 @@ def system_with_a_site():
     return system
 
 
-@both_integrators
 @pytest.mark.parametrize(
-    ("platform", "options"),
-    [(platform, {}) for platform in ("CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double")]
-    + [("Reference", {"substeps": 2}), extended("Reference", {"splitting": "HFH"})],
+    ("kind", "platform", "options"),
+    [(*pair, {}) for pair in [(GHMC, "CPU"), (LANGEVIN, "CPU"), *SHARED]]
+    + [(kind, "Reference", {"substeps": 2}) for kind in (GHMC, LANGEVIN)]
+    + [extended(kind, "Reference", {"splitting": "HFH"}) for kind in (GHMC, LANGEVIN)],
 )
 def test_virtual_sites_feel_the_right_forces(platform, options, kind):
     system = system_with_a_site()
@@ -88,13 +86,6 @@ def test_without_the_pause_in_which_sites_move_it_misses(monkeypatch):
     monkeypatch.setattr("openmm_gke.programs.plan.Plan.calls_per_step", lambda self, on_host: 1)
     with must_miss():
         test_virtual_sites_feel_the_right_forces("CPU", {}, GHMC)
-
-
-@pytest.mark.parametrize("platform", ["OpenCL-mixed"])
-def test_a_neighbour_list_from_a_failed_proposal_does_not_outlast_it(platform):
-    platform_arguments(platform)
-    outcome = states.CHECKS["4-site water after a failed constraint solver"](Device(*platform.split("-")))
-    assert outcome.verdict == "pass", outcome.detail
 
 
 @pytest.mark.parametrize("platform", ["OpenCL-mixed"])

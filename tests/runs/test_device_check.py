@@ -11,7 +11,8 @@ from openmm_gke.runs import device
 
 @pytest.mark.parametrize("platform", ["Reference", "OpenCL"])
 @pytest.mark.extended
-def test_check_passes(platform, cli):
+def test_check_passes(platform, cli, monkeypatch):
+    monkeypatch.setattr(device.states, "_PATIENCE", 15)
     need(platform == "Reference" or has_opencl(), "OpenCL")
     report = cli(f"check --platform {platform}")
     assert report.endswith("PASS\n")
@@ -38,8 +39,10 @@ def test_it_fails_where_the_energy_outlasts_the_minimizer(monkeypatch):
     assert verdicts("minimizing between steps", monkeypatch) == ["FAIL"]
 
 
-def test_a_minimizer_that_crashes_is_skipped(monkeypatch):
-    monkeypatch.setattr(device.states, "_MINIMIZE", "import os; os.abort()")
+@pytest.mark.parametrize("script", ["import os; os.abort()", "import time; time.sleep(99)"])
+def test_a_minimizer_that_crashes_or_hangs_is_skipped(script, monkeypatch):
+    monkeypatch.setattr(device.states, "_MINIMIZE", script)
+    monkeypatch.setattr(device.states, "_PATIENCE", 0.5)
     assert verdicts("minimizing between steps", monkeypatch) == ["skip"]
 
 

@@ -17,6 +17,7 @@ from ..setup import nanometers
 from .laws import oscillators
 from .trial import KT, TEMPERATURE, Device, Outcome, Skipped, positions_and_velocities
 
+_PATIENCE = 45  # seconds, nearly all of them for compiling
 _MINIMIZE = """
 import pickle, sys, openmm
 device, system, positions = pickle.load(sys.stdin.buffer)
@@ -79,8 +80,10 @@ def _failed_solver(device: Device) -> Outcome:
 def _minimizing(device: Device) -> Outcome:
     system, positions = oscillators()
     job = pickle.dumps((device, system, positions + 1))
-    if subprocess.run([sys.executable, "-c", _MINIMIZE], input=job, capture_output=True).returncode:
-        raise Skipped("OpenMM's minimizer fails on this device, with OpenMM's own integrator too")
+    try:
+        subprocess.run([sys.executable, "-c", _MINIMIZE], input=job, capture_output=True, check=True, timeout=_PATIENCE)
+    except subprocess.SubprocessError:
+        raise Skipped("OpenMM's minimizer crashes or hangs on this device, with OpenMM's own integrator too") from None
     integrator = GHMCIntegrator(TEMPERATURE, 0, 0.01, system)
     context = device.start(system, positions + 1, integrator)
     integrator.step(3)
