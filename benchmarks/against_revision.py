@@ -21,6 +21,7 @@ ROUNDS, SECONDS_PER_ROUND = 100, 0.04
 CASES = {
     "well": ("well", True, "component", 1, "Reference"),
     "wca-64": ("wca-64", True, "component", 1, "CPU"),
+    "wca-64-particle": ("wca-64", True, "particle", 1, "CPU"),
     "wca-4096": ("wca-4096", True, "component", 1, "CPU"),
     "wca-4096-opencl": ("wca-4096", True, "component", 1, "OpenCL"),
     "wca-4096-particle": ("wca-4096", True, "particle", 1, "CPU"),

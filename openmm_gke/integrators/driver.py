@@ -116,9 +116,11 @@ class _Stretch:
 class _ExactStretch(_Stretch):
     """One step with a trajectory, or several with none."""
 
-    def _may_stop_midway(self) -> bool:
-        binding = self._binding
+    def __init__(self, binding: Binding, steps: int) -> None:
         self._pauses = binding.description.plan.pauses(binding.on_host) and binding.variables[own.wait] <= 0
+        super().__init__(binding, steps)
+
+    def _may_stop_midway(self) -> bool:
         return self._pauses or super()._may_stop_midway()
 
     def _call_program(self) -> None:

@@ -28,6 +28,7 @@ class ExactWatch:
         self._given: set[str] = set()
         self._unmoved_starts = 0
         self._is_unmoved = False
+        self._before: tuple[float, list[float]] | None = None  # the trials and the counters before a trajectory
         self._window = np.zeros(len(var.COUNTERS))
 
     def forget(self) -> None:

@@ -38,13 +38,18 @@ def obstacle(floor: float, system: openmm.System) -> tuple[str, type[Warning]] |
     then = acceptance(left + _OF_THE_STEP)
     gain = f"{then / now:.1f} times as many" if now > 0.01 else "instead of hardly any"
     return (
-        f"The energy jumps at the cutoff, so that only about {now:.0%} of the trajectories can be accepted. "
-        f"{remedy} About {then:.0%} would then be accepted, {gain}."
+        f"The energy jumps{' at the cutoff' * bool(_with_cutoff(system))}, so that only about {now:.0%} of the "
+        f"trajectories can be accepted. {remedy} Up to {then:.0%} would then be accepted, {gain}."
     ), LowAcceptanceWarning if floor > _HOPELESS else UserWarning
 
 
+def _with_cutoff(system: openmm.System) -> list[openmm.Force]:
+    nonbonded = [force for force in system.getForces() if hasattr(force, "getNonbondedMethod")]
+    return [force for force in nonbonded if force.getNonbondedMethod() != openmm.NonbondedForce.NoCutoff]
+
+
 def _remedy(floor: float, system: openmm.System) -> tuple[str, float]:
-    """Return what to change, and the variance that would be left."""
+    """Return what to change, and the variance that would be left at best."""
     nonbonded = [force for force in system.getForces() if isinstance(force, openmm.NonbondedForce)]
     given = max((f.getEwaldErrorTolerance() for f in nonbonded if f.getNonbondedMethod() in _EWALD), default=0)
     for tolerance, cost in _TOLERANCES.items():
@@ -54,7 +59,7 @@ def _remedy(floor: float, system: openmm.System) -> tuple[str, float]:
                 f"Pass ewaldErrorTolerance={tolerance:.0e} to createSystem, which adds about {cost} to the time of "
                 "a force evaluation."
             ), left
-    cut = [force for force in system.getForces() if getattr(force, "getNonbondedMethod", int)()]
+    cut = _with_cutoff(system)
     if any(not hasattr(force, "getUseSwitchingFunction") for force in cut):
         return "Pass nonbondedMethod=NoCutoff to createSystem, or a longer nonbondedCutoff.", 0
     if not all(force.getUseSwitchingFunction() for force in cut):

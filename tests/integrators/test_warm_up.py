@@ -181,7 +181,7 @@ def rough(size):
 
 @pytest.mark.parametrize(
     ("size", "message", "category"),
-    [(25, "jumps at the cutoff.*continuous.*times as many", UserWarning), (600, "too large", gke.LowAcceptanceWarning)],
+    [(25, "energy jumps, .*continuous.*times as many", UserWarning), (600, "too large", gke.LowAcceptanceWarning)],
 )
 def test_a_floor_is_named_once_during_the_warm_up(size, message, category):
     simulation = rough(size)
@@ -199,7 +199,7 @@ def test_an_inner_step_far_below_the_step_size_is_named():
 @pytest.mark.parametrize(
     ("floor", "tolerance", "remedy"),
     [
-        (1.2, 5e-4, r"about 49% .*ewaldErrorTolerance=1e-04.* 67% .* 1.4 times"),
+        (1.2, 5e-4, r"jumps at the cutoff.* about 49% .*ewaldErrorTolerance=1e-04.* 67% .* 1.4 times"),
         (130, 5e-4, "ewaldErrorTolerance=1e-05.*instead of hardly any"),
         (2, 1e-5, "switchDistance"),
         (1e5, 5e-4, "too large"),
