@@ -1,3 +1,4 @@
+import locale
 import os
 import shlex
 from concurrent.futures import ThreadPoolExecutor
@@ -40,6 +41,14 @@ def pytest_collection_modifyitems(config, items):
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def same_locale():
+    """Native code can leave the process in the C locale, in which later tests would decode text as ASCII."""
+    before = locale.setlocale(locale.LC_CTYPE)
+    yield
+    locale.setlocale(locale.LC_CTYPE, before)
 
 
 @pytest.fixture

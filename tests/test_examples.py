@@ -27,7 +27,7 @@ EXAMPLES = {
 )
 def test_example_runs(path, tmp_path):
     arguments, product = EXAMPLES[path.name]
-    result = subprocess.run([sys.executable, path, *arguments], cwd=tmp_path, capture_output=True, text=True)
+    result = subprocess.run([sys.executable, path, *arguments], cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert result.returncode == 0, result.stderr
     assert "LowAcceptanceWarning" not in result.stderr
     assert (tmp_path / product).stat().st_size if product else "DoubleWell" in result.stdout

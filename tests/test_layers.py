@@ -26,7 +26,7 @@ def test_importing_loads_no_plotting_cli_or_cluster_library():
 def test_imports_point_upwards_only(layer):
     for path in (ROOT / "openmm_gke" / layer).rglob("*.py"):
         depth = len(path.relative_to(ROOT / "openmm_gke").parts)
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
                 targets = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
                 assert not set(targets) & set(LAYERS[LAYERS.index(layer) + 1 :]), path

@@ -81,7 +81,7 @@ class RunFolder:
 
     def read_object(self, name: str) -> Any:
         try:
-            return openmm.XmlSerializer.deserialize((self.path / name).read_text())
+            return openmm.XmlSerializer.deserialize((self.path / name).read_text(encoding="utf-8"))
         except (ValueError, openmm.OpenMMException):
             raise ValueError(f"{self.path / name} is damaged") from None
 

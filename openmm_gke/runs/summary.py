@@ -134,7 +134,7 @@ def _native_output_discarded() -> Iterator[None]:
     """mdtraj's DCD reader prints from C, which would corrupt JSON on the standard output."""
     sys.stdout.flush()
     saved = os.dup(1)
-    with Path(os.devnull).open("w") as sink:
+    with Path(os.devnull).open("w", encoding="utf-8") as sink:
         os.dup2(sink.fileno(), 1)
     try:
         yield
