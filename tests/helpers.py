@@ -31,9 +31,6 @@ ENERGY = kinetic.Relativistic(2)
 both_integrators = pytest.mark.parametrize("kind", [GHMC, LANGEVIN], ids=["ghmc", "langevin"])
 every_integrator = pytest.mark.parametrize("kind", [GHMC, LANGEVIN, EXACT], ids=["ghmc", "langevin", "exact"])
 
-every_platform = pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed", "OpenCL-double"])
-
-
 # A Context takes seconds on PoCL, so the integrators share the three precisions.
 SHARED = [(GHMC, "OpenCL-single"), (LANGEVIN, "OpenCL-mixed"), (GHMC, "OpenCL-double")]
 both_integrators_and_every_platform = pytest.mark.parametrize(
@@ -43,7 +40,7 @@ every_integrator_and_platform = pytest.mark.parametrize(
     ("kind", "platform"),
     [
         *itertools.product([GHMC, LANGEVIN, EXACT], ["CPU"]),
-        *zip([GHMC, EXACT, LANGEVIN], every_platform.args[1][1:], strict=True),
+        *zip([GHMC, EXACT, LANGEVIN], ["OpenCL-single", "OpenCL-mixed", "OpenCL-double"], strict=True),
     ],
 )
 

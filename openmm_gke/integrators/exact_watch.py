@@ -12,10 +12,9 @@ from .binding import Binding
 from .description import Description
 from .obstacles import obstacle
 from .statistics import LowAcceptanceWarning, read_counters, statistics_of
-from .watch import solver_complaint
+from .watch import LOWEST_ACCEPTANCE, solver_complaint
 
 _WINDOW = 25  # trajectories
-_LOWEST = 0.05
 _NO_STEP_IS_STABLE = 1e-14  # ps
 _SLOWEST = 8  # force evaluations for each step
 
@@ -93,7 +92,7 @@ class ExactWatch:
         if window.hamiltonian_attempts < _WINDOW:
             return
         self._window[:] = 0
-        if window.hamiltonian_acceptance < _LOWEST:
+        if window.hamiltonian_acceptance < LOWEST_ACCEPTANCE:
             self._warn(
                 "frozen",
                 f"{window.hamiltonian_accepted} of the last {_WINDOW} trajectories were accepted, so the simulation is "

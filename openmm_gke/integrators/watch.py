@@ -14,7 +14,7 @@ from .description import Description
 from .statistics import LowAcceptanceWarning, Statistics, read_counters, statistics_of
 
 _FIRST_WINDOW, _LATER_WINDOW = 25, 200
-_LOWEST = 0.05
+LOWEST_ACCEPTANCE = 0.05
 # At a usual step, an atom of a liquid forgets its velocity within about this many force evaluations.
 _MEMORY = 50
 
@@ -83,7 +83,7 @@ class AcceptanceWatch:
     def _of_progress(self, window: Statistics, integrator: openmm.CustomIntegrator) -> str | None:
         accepted = f"GHMC accepted {window.hamiltonian_accepted} of its last {window.hamiltonian_attempts} proposals"
         rate, tests = window.hamiltonian_acceptance, window.hamiltonian_attempts
-        if rate < _LOWEST:
+        if rate < LOWEST_ACCEPTANCE:
             return (
                 f"{accepted}, so the trajectory is nearly frozen. If atoms overlap, minimize the energy first. "
                 "If the structure is freshly minimized, warm it up with GeneralizedLangevinIntegrator. "
@@ -92,13 +92,13 @@ class AcceptanceWatch:
         time = integrator.getStepSize().value_in_unit(unit.picosecond) * window.steps / tests
         damping = integrator.getGlobalVariableByName(var.friction.name) * time + self._description.substeps / _MEMORY
         at_best = min(1, rate + 2 * math.sqrt(abs(rate * (1 - rate)) / tests))
-        if progress(at_best, damping) < _LOWEST:
+        if progress(at_best, damping) < LOWEST_ACCEPTANCE:
             return (
                 f"{accepted}. Each rejection reverses the momenta, so the atoms retrace their paths and move tens of "
                 "times less than with no test, or worse. Test once in a long trajectory: ExactLangevinIntegrator does "
                 "that by itself, and openmm_gke.tune() or `openmm-gke tune` finds settings for substeps=."
             )
-        if window.momentum_acceptance < _LOWEST:
+        if window.momentum_acceptance < LOWEST_ACCEPTANCE:
             return (
                 f"The acceptance of momentum updates is {window.momentum_acceptance:.1%}, so the thermostat "
                 "hardly acts. Reduce the friction or the step size, or choose a smoother kinetic energy."

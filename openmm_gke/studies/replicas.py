@@ -96,11 +96,12 @@ def _cautious_score(
 
 def run_replica(sampler: Sampler, observables: dict[str, Observable], evaluations: int, seed: int) -> Replica | None:
     """Return the observables after a discarded tenth, or None if the dynamics blew up."""
-    setup, recorder, seconds = sampler.setup, _Recorder(sampler.setup, observables), 0.0
+    setup, substeps = sampler.setup, sampler.substeps
+    recorder, seconds = _Recorder(setup, observables), 0.0
     with warnings.catch_warnings(action="ignore"):
         integrator = _integrator_for(sampler)
         context = setup.start(integrator, np.random.default_rng(seed))
-        steps, substeps = integrator.getInterval() if sampler.warmed_up else 1, sampler.substeps
+        steps = integrator.getInterval() if sampler.warmed_up else 1
         thinning = math.ceil(evaluations / substeps / _MOST_FRAMES)
         frames = max(evaluations // (thinning * substeps), 2)
         try:

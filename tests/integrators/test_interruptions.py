@@ -26,6 +26,26 @@ class Model:
         return Model, ()
 
 
+def fallible(kind, platform, has_site, **options):
+    system, model = oscillators(), Model()
+    positions = with_rigid_bodies(system)
+    if has_site:
+        system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+        positions = np.vstack([positions, [0, 0, 0]])
+    system.addForce(openmm.PythonForce(model))
+    return simulate(system, make(kind, system, **options), platform, positions), model
+
+
+def assert_each_failure_is_undone(simulation, model, evaluations):
+    for successes in range(evaluations):
+        before = everything(simulation)
+        model.failures = itertools.chain([False] * successes, [True], itertools.repeat(False))
+        with pytest.raises(openmm.OpenMMException, match="did not converge"):
+            simulation.step(3)
+        assert np.allclose(everything(simulation), before, rtol=0, atol=1e-12)
+        simulation.step(2)
+
+
 def everything(simulation):
     context, integrator = simulation.context, simulation.integrator
     state = context.getState(positions=True, velocities=True)
@@ -44,21 +64,11 @@ def everything(simulation):
     ],
 )
 def test_an_exception_in_any_evaluation_of_a_step_undoes_that_step(platform, options, has_site, kind):
-    system, model = oscillators(), Model()
-    positions = with_rigid_bodies(system)
-    if has_site:
-        system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
-        positions = np.vstack([positions, [0, 0, 0]])
-    system.addForce(openmm.PythonForce(model))
-    simulation = simulate(system, make(kind, system, **options), platform, positions)
+    simulation, model = fallible(kind, platform, has_site, **options)
     simulation.step(5)
-    for successes in range(options.get("substeps", 1) * options.get("splitting", "H").count("H")):
-        before = everything(simulation)
-        model.failures = itertools.chain([False] * successes, [True], itertools.repeat(False))
-        with pytest.raises(openmm.OpenMMException, match="did not converge"):
-            simulation.step(3)
-        assert np.allclose(everything(simulation), before, rtol=0, atol=1e-12)
-        simulation.step(2)
+    assert_each_failure_is_undone(
+        simulation, model, options.get("substeps", 1) * options.get("splitting", "H").count("H")
+    )
     assert simulation.integrator.getStatistics().steps == simulation.currentStep
     assert simulation.integrator.getStatistics().nonfinite_proposals == 0
 
@@ -66,21 +76,9 @@ def test_an_exception_in_any_evaluation_of_a_step_undoes_that_step(platform, opt
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
 @pytest.mark.parametrize(("platform", "has_site"), [("CPU", False), ("Reference", True), ("OpenCL-mixed", False)])
 def test_so_it_does_under_the_self_tuning_integrator(platform, has_site):
-    system, model = oscillators(), Model()
-    positions = with_rigid_bodies(system)
-    if has_site:
-        system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
-        positions = np.vstack([positions, [0, 0, 0]])
-    system.addForce(openmm.PythonForce(model))
-    simulation = simulate(system, make(EXACT, system), platform, positions)
+    simulation, model = fallible(EXACT, platform, has_site)
     simulation.step(4)
-    for successes in range(simulation.integrator.getSubsteps() + 1):
-        before = everything(simulation)
-        model.failures = itertools.chain([False] * successes, [True], itertools.repeat(False))
-        with pytest.raises(openmm.OpenMMException, match="did not converge"):
-            simulation.step(3)
-        assert np.allclose(everything(simulation), before, rtol=0, atol=1e-12)
-        simulation.step(2)
+    assert_each_failure_is_undone(simulation, model, simulation.integrator.getSubsteps() + 1)
     assert simulation.integrator.getStatistics().hamiltonian_attempts == simulation.currentStep / 2
 
 

@@ -44,6 +44,14 @@ def test_an_edit_of_the_system_takes_effect_at_reinitialize():
         simulation.context.reinitialize(preserveState=True)
 
 
+def test_new_positions_leave_no_trace_in_an_integrator():
+    simulation = simulate(oscillators(), custom())
+    simulation.step(1)
+    before = openmm.XmlSerializer.serialize(simulation.integrator)
+    simulation.context.setPositions(np.ones((6, 3)))
+    assert openmm.XmlSerializer.serialize(simulation.integrator) == before
+
+
 def test_a_checkpoint_overwrites_variables_by_position():
     other = openmm.CustomIntegrator(1)
     other.addGlobalVariable("theirs", 7)

@@ -150,7 +150,7 @@ def test_a_start_at_which_the_solver_diverges_stays_finite():
     assert np.isfinite(read(simulation.context)).all()
 
 
-@pytest.mark.filterwarnings("ignore:.*defeated the constraint solver")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*defeated the constraint solver")
 @pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed"])
 def test_a_sound_solver_is_not_taken_for_a_failed_one(platform):
     """A GPU's CCMA does leave about one projection in 2,000 of this molecule unconverged, in any program."""
