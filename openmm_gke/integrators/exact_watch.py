@@ -10,7 +10,7 @@ from ..programs import variables as var
 from ..programs.warm_up import FLOOR_KNOWN, TUNED
 from .binding import Binding
 from .description import Description
-from .obstacles import obstacle
+from .obstacles import floor_variance, obstacle
 from .statistics import LowAcceptanceWarning, read_counters, statistics_of
 from .watch import LOWEST_ACCEPTANCE, solver_complaint
 
@@ -72,7 +72,8 @@ class ExactWatch:
                 "the atoms that lie on top of each other, and check that the positions obey the constraints"
             )
         elif trials + 1 == FLOOR_KNOWN:
-            floor = variables[own.floor_square] - variables[own.floor_error] ** 2
+            spread = variables[own.floor_square] - variables[own.floor_error] ** 2
+            floor = floor_variance(variables[own.floor_acceptance], spread)
             if found := obstacle(floor, binding.context.getSystem()):
                 self._warn("floor", *found)
         elif trials + 1 == TUNED:

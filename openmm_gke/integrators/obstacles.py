@@ -1,6 +1,7 @@
 """Names what limits the acceptance of long trajectories, from the energy error that no step removes."""
 
 import math
+from statistics import NormalDist
 
 import openmm
 
@@ -22,6 +23,17 @@ def acceptance(variance: float) -> float:
     0.48
     """
     return math.erfc(math.sqrt(variance / 8))
+
+
+def floor_variance(accepted: float, spread: float) -> float:
+    """Estimate an error's variance from its acceptance, or from its noisier sample variance where that is near 0.
+
+    >>> round(floor_variance(0.48, 3), 1), floor_variance(1e-9, 80)
+    (2.0, 80)
+    """
+    if accepted < acceptance(_HOPELESS):
+        return max(spread, _HOPELESS)
+    return 4 * NormalDist().inv_cdf(accepted / 2) ** 2
 
 
 def obstacle(floor: float, system: openmm.System) -> tuple[str, type[Warning]] | None:

@@ -13,7 +13,7 @@ from .warm_up import WarmUp
 
 class ExactStepWriter(StepWriter):
     def write(self, integrator: openmm.CustomIntegrator) -> None:
-        warm_up = WarmUp(self._program)
+        warm_up = WarmUp(self._program, 1)
         with self._upkeep.first_step_of_interval():
             inner_step, damping = warm_up.choose_trajectory()
             self._momenta.set_damping(damping)

@@ -12,11 +12,11 @@ interval = declare(GLOBALS, "interval")  # steps, or 0 for the default
 # The warm-up.
 trials = declare(GLOBALS, "trials")  # its trajectories so far
 inner_step = declare(GLOBALS, "inner_step")  # 0 before the first
-small_step = declare(GLOBALS, "small_step")  # so small that only jumps in the energy cause errors
-floor_acceptance = declare(GLOBALS, "floor_acceptance")  # means at that step
+floor_acceptance = declare(GLOBALS, "floor_acceptance")  # means at half that step, where jumps cause the errors
 floor_error = declare(GLOBALS, "floor_error")
 floor_square = declare(GLOBALS, "floor_square")
-corrections = declare(GLOBALS, "corrections")  # of the inner step
+last_miss = declare(GLOBALS, "last_miss")  # of the acceptance that the tuning aims at
+turns = declare(GLOBALS, "turns")  # changes of its sign
 unsettled = declare(GLOBALS, "unsettled")  # 1 after a trajectory that failed or set much heat free
 TUNING = GLOBALS[GLOBALS.index(trials) :]
 

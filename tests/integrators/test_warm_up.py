@@ -186,7 +186,7 @@ def rough(size):
 def test_a_floor_is_named_once_during_the_warm_up(size, message, category):
     simulation = rough(size)
     with pytest.warns(category, match=message) as caught:
-        simulation.step(200)
+        simulation.step(560)
     assert len(caught) == 1
     assert not simulation.integrator.isWarmedUp()
 
