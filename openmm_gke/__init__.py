@@ -14,6 +14,7 @@ from .integrators import (
     restore_integrator,
 )
 from .studies import compare, tune
+from .systems import prepare_system
 
 __all__ = [
     "AcceptanceReporter",
@@ -28,6 +29,7 @@ __all__ = [
     "compare",
     "draw_momenta",
     "kinetic",
+    "prepare_system",
     "restore_integrator",
     "studies",
     "systems",

@@ -148,6 +148,21 @@ def oscillators(masses=MASSES, anharmonicity=0.05):
     return system
 
 
+def split_oscillators(masses=MASSES, anharmonicity=0.05):
+    """The same V in three force groups. Group 2 holds half of the harmonic part, and the rest."""
+    system = oscillators(masses, anharmonicity)
+    system.getForce(0).setEnergyFunction(system.getForce(0).getEnergyFunction().replace("^2/2", "^2/4"))
+    system.getForce(0).setForceGroup(2)
+    for group, share in ((0, 0.3), (1, 0.2)):
+        force = openmm.CustomExternalForce(f"{share}*M*(x^2 + y^2 + z^2)/2")
+        force.addPerParticleParameter("M")
+        for atom, mass in enumerate(masses):
+            force.addParticle(atom, [mass])
+        force.setForceGroup(group)
+        system.addForce(force)
+    return system
+
+
 def reduced(values, masses=MASSES):
     return values[..., : len(masses), :] * np.sqrt(masses / KT)[:, None]
 
@@ -164,13 +179,13 @@ def oscillator_deviation(x, v):
 def make(kind, system, energy=ENERGY, **options):
     """GHMC gets a step at which it rejects often. The unadjusted one gets a bias well below the noise."""
     if kind is EXACT:
-        return tuned(system, energy, inner_step=0.9, step_size=2.0, interval=2)
+        return tuned(system, energy, inner_step=0.9, step_size=2.0, interval=2, **options)
     return kind(TEMPERATURE, 1.0, 0.7 if kind is GHMC else 0.2, system, energy, **options)
 
 
-def tuned(system, energy, inner_step, step_size, interval, friction=1.0):
+def tuned(system, energy, inner_step, step_size, interval, friction=1.0, **options):
     """As if its warm-up had chosen `inner_step`."""
-    integrator = EXACT(TEMPERATURE, friction, step_size, system, energy)
+    integrator = EXACT(TEMPERATURE, friction, step_size, system, energy, **options)
     integrator.setInterval(interval)
     integrator.setGlobalVariableByName("gke_trials", TUNED)
     integrator.setGlobalVariableByName("gke_inner_step", inner_step)

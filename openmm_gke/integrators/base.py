@@ -14,6 +14,7 @@ from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
 from ..programs import variables as var
 from ..programs.exact_step import ExactStepWriter
+from ..programs.levels import Groups
 from ..programs.momentum import check_method
 from ..programs.outline import outline
 from ..programs.particles import Particles, assign_energy
@@ -24,6 +25,7 @@ from .binding import Binding
 from .description import REVISION, Description
 from .driver import run_steps
 from .forces import check_forces
+from .groups import checked_groups
 from .statistics import Statistics, read_statistics
 from .stored_variables import StoredVariables
 from .watch import AcceptanceWatch, Watch
@@ -53,10 +55,13 @@ class KineticIntegrator(openmm.CustomIntegrator):
         splitting: str = "FHF",
         momentumUpdate: str = "auto",
         substeps: int = 1,
+        groups: Groups | None = None,
     ) -> None:
         one_of("splitting", splitting, SPLITTINGS)
         substeps = integer("substeps", substeps)
-        self._build(temperature, frictionCoeff, stepSize, system, kineticEnergy, splitting, momentumUpdate, substeps)
+        self._build(
+            temperature, frictionCoeff, stepSize, system, kineticEnergy, splitting, momentumUpdate, substeps, groups
+        )
 
     def _build(
         self,
@@ -68,6 +73,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         splitting: str,
         momentumUpdate: str,
         substeps: int,
+        groups: Groups | None,
     ) -> None:
         kT = thermal_energy(temperature)
         friction = non_negative("frictionCoeff", frictionCoeff, unit.picosecond**-1)
@@ -88,6 +94,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
             particles.digests(),
             REVISION,
             self._TESTED and particles.are_strongly_coupled,
+            checked_groups(groups, system),
         )
         writer = ExactStepWriter if description.plan.tunes_itself else StepWriter
         writer(description.plan, particles, layout, momentumUpdate, description.fingerprint).write(self)
@@ -167,8 +174,15 @@ class KineticIntegrator(openmm.CustomIntegrator):
         return self._description.kinetic_energy
 
     def getSubsteps(self) -> int:
-        """Get the number of force evaluations in each Hamiltonian move."""
+        """Get the number of force evaluations in each Hamiltonian move. With groups, it multiplies their counts."""
         return self._description.substeps
+
+    def getGroups(self) -> list[tuple[int, int]] | None:
+        """Get the force groups and their evaluations, from the slowest on, or None without multiple time steps."""
+        return [(group, count) for group, count in self._description.groups] or None
+
+    def _groups_argument(self) -> str:
+        return f", groups={self.getGroups()}" if self._description.groups else ""
 
     def getStatistics(self) -> Statistics:
         """Get the acceptance of both parts and the frozen fraction."""
@@ -198,7 +212,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
             f"{type(self).__name__}({self._variables[var.kT] / BOLTZMANN:g}, {self._variables[var.friction]:g}, "
             f"{self._step_size:g}, system=..., "
             f"kineticEnergy={description.kinetic_energy!r}, splitting={description.splitting!r}, "
-            f"momentumUpdate={description.momentum_update!r}, substeps={description.substeps})"
+            f"momentumUpdate={description.momentum_update!r}, substeps={description.substeps}{self._groups_argument()})"
         )
 
     def __copy__(self) -> Self:

@@ -21,6 +21,7 @@ from ..programs.particles import Particles, assign_energy
 from ..programs.refusals import ANDERSEN_THERMOSTAT
 from .description import REVISION, Description
 from .forces import Behaviour, check_forces
+from .groups import check_groups_in_context
 from .stored_variables import StoredVariables
 from .velocities import Momenta, VelocityWatch
 
@@ -73,6 +74,7 @@ class Binding:
         if self._simulated is None:
             system = self.context.getSystem()
             check_forces(system)
+            self.check_groups()
             particles = Particles.of(system)
             self._check_particles(particles)
             self._simulated = Simulated(particles, self._layout(particles), Behaviour.of(system))
@@ -116,6 +118,12 @@ class Binding:
         has_thermostat = var.andersen_temperature.name in self.context.getParameters()
         if has_thermostat and not hasattr(self.integrator, "setTemperature"):
             raise ValueError(ANDERSEN_THERMOSTAT)
+        self.check_groups()
+
+    def check_groups(self) -> None:
+        integrated = self.integrator.getIntegrationForceGroups()
+        check_groups_in_context(self.description.groups, self.context.getSystem(), integrated)
+        self.variables.copy_integration_groups()
 
     @contextmanager
     def loading(self, has_velocities: bool, has_variables: bool) -> Iterator[None]:
@@ -138,6 +146,7 @@ class Binding:
                 kept = {name: value for name, value in before.items() if name in _KEPT}
                 self.variables.start(kept, self.simulated.particles, self.simulated.layout)
                 self.velocities.note_new_start()
+            self.variables.copy_integration_groups()
 
     def correct_gaussian_velocities(self, temperature: Amount) -> None:
         kT = BOLTZMANN * finite("temperature", temperature, unit.kelvin)

@@ -12,6 +12,7 @@ import openmm
 from ..kinetic import KineticEnergy
 from ..kinetic.layout import Layout
 from ..kinetic.storage import from_data, to_data
+from ..programs.levels import Groups
 from ..programs.particles import NONE
 from ..programs.plan import Plan
 from ..programs.variables import FORMAT_VERSION
@@ -37,11 +38,12 @@ class Description:
     revision: int = 1
     """Of the program's text. A stored integrator keeps the program that it was built with."""
     verifies_constraints: bool = False
+    groups: Groups = ()
 
     @cached_property
     def plan(self) -> Plan:
         has = {part: self.system[part] != NONE for part in ("constraints", "virtual sites")}
-        return Plan(self.tested, self.splitting, self.substeps, has["constraints"], has["virtual sites"])
+        return Plan(self.tested, self.splitting, self.substeps, has["constraints"], has["virtual sites"], self.groups)
 
     @cached_property
     def fingerprint(self) -> int:
@@ -52,7 +54,8 @@ class Description:
     @cached_property
     def owner(self) -> int:
         """Tells this integrator's settings and statistics from those of one with another scheme."""
-        return SMALLEST_OWNER + zlib.crc32(json.dumps([self.tested, self.splitting, self.substeps]).encode())
+        scheme = [self.tested, self.splitting, self.substeps, *self.groups]
+        return SMALLEST_OWNER + zlib.crc32(json.dumps(scheme).encode())
 
     @cached_property
     def shapes(self) -> Layout:
@@ -61,6 +64,8 @@ class Description:
 
     def attach_to(self, integrator: openmm.CustomIntegrator) -> None:
         data = {"format": FORMAT_VERSION} | {field.name: to_data(getattr(self, field.name)) for field in fields(self)}
+        if not self.groups:
+            del data["groups"]
         integrator.addTabulatedFunction(
             _TABLE, openmm.Discrete1DFunction(list(zlib.compress(json.dumps(data).encode())))
         )

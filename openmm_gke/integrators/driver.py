@@ -40,6 +40,7 @@ def _begin(binding: Binding) -> None:
         if variables[var.version] != var.FORMAT_VERSION:
             raise ValueError("another integrator's checkpoint has overwritten this one; import openmm_gke first")
         variables.start({name: variables[name] for name in var.SETTINGS}, simulated.particles, simulated.layout)
+    variables.copy_integration_groups()
     if binding.has_loaded_settings:
         binding.has_loaded_settings = False
         warn(

@@ -9,11 +9,13 @@ from .._arguments import BOLTZMANN, Amount, integer
 from ..kinetic import KineticEnergy
 from ..programs import exact_variables as own
 from ..programs import variables as var
+from ..programs.levels import Groups
 from ..programs.outline import exact_outline
 from ..programs.plan import SELF_TUNED
 from ..programs.warm_up import TUNED, default_interval
 from .base import KineticIntegrator
 from .exact_watch import ExactWatch
+from .groups import prepared_groups
 
 
 class ExactLangevinIntegrator(KineticIntegrator):
@@ -23,7 +25,7 @@ class ExactLangevinIntegrator(KineticIntegrator):
     one trajectory over the whole interval under one Metropolis test. The others are nearly free and show
     the same state, so frames that are closer than the interval repeat.
 
-    The first 27 intervals or so are a warm-up, which should be discarded like any equilibration.
+    The first 28 intervals or so are a warm-up, which should be discarded like any equilibration.
 
     Parameters
     ----------
@@ -37,6 +39,9 @@ class ExactLangevinIntegrator(KineticIntegrator):
         The System that will be simulated. It is read and never changed.
     kineticEnergy
         One of `openmm_gke.kinetic`. The default is `Quadratic()`. Constrained atoms stay quadratic.
+    groups
+        Multiple time steps: pairs of a force group and its evaluations in one inner step. The default is what
+        `prepare_system` has set up, and otherwise none.
 
     Examples
     --------
@@ -59,8 +64,11 @@ class ExactLangevinIntegrator(KineticIntegrator):
         stepSize: Amount,
         system: openmm.System,
         kineticEnergy: KineticEnergy | None = None,
+        groups: Groups | None = None,
     ) -> None:
-        self._build(temperature, frictionCoeff, stepSize, system, kineticEnergy, "FH", "auto", SELF_TUNED)
+        if groups is None and isinstance(system, openmm.System):
+            groups = prepared_groups(system)
+        self._build(temperature, frictionCoeff, stepSize, system, kineticEnergy, "FH", "auto", SELF_TUNED, groups)
 
     @cached_property
     def _watch(self) -> ExactWatch:
@@ -87,12 +95,12 @@ class ExactLangevinIntegrator(KineticIntegrator):
         self._variables[own.wait] = min(self._variables[own.wait], self.getInterval() - 1)
 
     def getInnerStepSize(self) -> unit.Quantity:
-        """Get the longest time between force evaluations that the warm-up has chosen so far."""
+        """Get the longest inner step that the warm-up has chosen so far."""
         return (self._variables[own.inner_step] or self._step_size) * unit.picosecond
 
     def getSubsteps(self) -> int:
         """Get the number of inner steps in the latest trajectory."""
-        return round(self._variables[own.count])
+        return round(self._variables[own.count]) // self._description.plan.drifts_per_substep
 
     def _outline(self) -> list[str]:
         inner_step = self._variables[own.inner_step] if self.isWarmedUp() else None
@@ -103,5 +111,6 @@ class ExactLangevinIntegrator(KineticIntegrator):
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}({self._variables[var.kT] / BOLTZMANN:g}, {self._variables[var.friction]:g}, "
-            f"{self._step_size:g}, system=..., kineticEnergy={self._description.kinetic_energy!r})"
+            f"{self._step_size:g}, system=..., "
+            f"kineticEnergy={self.getKineticEnergy()!r}{self._groups_argument()})"
         )

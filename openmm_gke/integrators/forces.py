@@ -23,6 +23,12 @@ _ITERATIVE = frozenset(
 )
 _BAROSTATS = frozenset(f"MonteCarlo{kind}Barostat" for kind in ("", "Anisotropic", "Flexible", "Membrane"))
 
+EWALD_METHODS = (openmm.NonbondedForce.Ewald, openmm.NonbondedForce.PME, openmm.NonbondedForce.LJPME)
+
+
+def has_energy(force: openmm.Force) -> bool:
+    return type(force).__name__ not in {"CMMotionRemover", *_BAROSTATS}
+
 
 @dataclass(frozen=True)
 class Behaviour:
@@ -38,17 +44,21 @@ class Behaviour:
     @classmethod
     def of(cls, system: openmm.System) -> "Behaviour":
         """Any Force that is not listed here, such as a PythonForce or a plugin's, may do anything at any step."""
-        kinds = {kind for force in system.getForces() for kind in _kinds(force)}
-        if kinds - _PLAIN - _ITERATIVE - _BAROSTATS:
+        kinds = {kind for force in system.getForces() for kind in kinds_in(force)}
+        if unknown_kinds(system):
             return cls(Trust.DRIVEN, may_raise=True)
         return cls(Trust.FORCES_CONSTANT if kinds & _BAROSTATS else Trust.NOTHING_TO_UPDATE, bool(kinds & _ITERATIVE))
 
 
-def _kinds(force: openmm.Force) -> Iterator[str]:
+def unknown_kinds(system: openmm.System) -> set[str]:
+    return {kind for force in system.getForces() for kind in kinds_in(force)} - _PLAIN - _ITERATIVE - _BAROSTATS
+
+
+def kinds_in(force: openmm.Force) -> Iterator[str]:
     yield type(force).__name__
     if isinstance(force, openmm.CustomCVForce):
         for index in range(force.getNumCollectiveVariables()):
-            yield from _kinds(force.getCollectiveVariable(index))
+            yield from kinds_in(force.getCollectiveVariable(index))
     if isinstance(force, openmm.ATMForce):
         for index in range(force.getNumForces()):
             try:  # its getter hides the class, which serialization shows

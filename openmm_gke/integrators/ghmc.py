@@ -30,6 +30,9 @@ class GHMCIntegrator(KineticIntegrator):
     substeps
         Force evaluations for each Hamiltonian test, each advancing `stepSize/substeps`. An even
         number uses a two-stage scheme, which is accepted more often than Verlet's.
+    groups
+        Multiple time steps, as in `openmm.MTSIntegrator`: pairs of a force group and its evaluations in one
+        substep, such as `[(0, 1), (1, 2)]`. Each count must divide the next larger one.
 
     Examples
     --------

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import openmm
 
+from .forces import EWALD_METHODS
 from .statistics import LowAcceptanceWarning
 
 # Variances of the energy error, in kT².
@@ -13,7 +14,6 @@ _WORTH_A_WARNING = 0.5
 _HOPELESS = 10  # a tenth is accepted
 # Each tolerance, and the time that it adds to a force evaluation. The variance goes as the tolerance squared.
 _TOLERANCES = {1e-4: "a tenth", 1e-5: "a third"}
-_EWALD = (openmm.NonbondedForce.Ewald, openmm.NonbondedForce.PME, openmm.NonbondedForce.LJPME)
 
 
 def acceptance(variance: float) -> float:
@@ -63,7 +63,7 @@ def _with_cutoff(system: openmm.System) -> list[openmm.Force]:
 def _remedy(floor: float, system: openmm.System) -> tuple[str, float]:
     """Return what to change, and the variance that would be left at best."""
     nonbonded = [force for force in system.getForces() if isinstance(force, openmm.NonbondedForce)]
-    given = max((f.getEwaldErrorTolerance() for f in nonbonded if f.getNonbondedMethod() in _EWALD), default=0)
+    given = max((f.getEwaldErrorTolerance() for f in nonbonded if f.getNonbondedMethod() in EWALD_METHODS), default=0)
     for tolerance, cost in _TOLERANCES.items():
         left = floor * (tolerance / given) ** 2 if given > 1.5 * tolerance else math.inf
         if left < _WORTH_A_WARNING or (tolerance == min(_TOLERANCES) and left < floor):

@@ -39,7 +39,7 @@ def with_current_program(stored: KineticIntegrator, system: openmm.System) -> Ki
     with warnings.catch_warnings(action="ignore"):  # they were given when it was first built
         rebuilt = type(stored)(
             stored.getTemperature(), stored.getFriction(), stored.getStepSize(), system, description.kinetic_energy,
-            description.splitting, description.momentum_update, description.substeps,
+            description.splitting, description.momentum_update, description.substeps, stored.getGroups(),
         )  # fmt: skip
     rebuilt.setRandomNumberSeed(stored.getRandomNumberSeed())
     rebuilt.setConstraintTolerance(stored.getConstraintTolerance())

@@ -7,23 +7,24 @@ from sympy import Symbol
 from .._arguments import Array
 from ..kinetic.layout import Layout
 from ..programs import exact_variables as own
+from ..programs import levels
 from ..programs import variables as var
 from ..programs.geometry import FAILURES_BEFORE_PROJECTION
 from ..programs.particles import Particles
 from .description import SMALLEST_OWNER, Description, check_format
-
-_INDEX = {symbol: index for index, symbol in enumerate(var.GLOBALS + own.GLOBALS)}
+from .groups import excluded_bits
 
 
 class StoredVariables:
     def __init__(self, integrator: openmm.CustomIntegrator, description: Description) -> None:
         self._integrator, self._description = integrator, description
+        self._index = description.plan.index_of_global
 
     def __getitem__(self, variable: Symbol) -> float:
-        return float(self._integrator.getGlobalVariable(_INDEX[variable]))
+        return float(self._integrator.getGlobalVariable(self._index[variable]))
 
     def __setitem__(self, variable: Symbol, value: float) -> None:
-        self._integrator.setGlobalVariable(_INDEX[variable], value)
+        self._integrator.setGlobalVariable(self._index[variable], value)
 
     def read_all(self) -> dict[Symbol, float]:
         return {variable: self[variable] for variable in self._description.plan.global_variables}
@@ -59,6 +60,11 @@ class StoredVariables:
             ):
                 self.fill(variable, direction)
 
+    def copy_integration_groups(self) -> None:
+        """A program cannot ask for them, and a loaded state brings another integrator's."""
+        if groups := self._description.groups:
+            self[levels.excluded] = excluded_bits(groups, self._integrator.getIntegrationForceGroups())
+
     def restart_warm_up(self) -> None:
         self.update(dict.fromkeys([*own.TUNING, own.wait], 0))
 
@@ -72,7 +78,7 @@ class StoredVariables:
         description = self._description
         if self[var.version] != var.FORMAT_VERSION or self[var.fingerprint] != description.fingerprint:
             return False
-        if self[var.owner] >= SMALLEST_OWNER or description.plan.tunes_itself:
+        if self[var.owner] >= SMALLEST_OWNER or description.plan.tunes_itself or description.groups:
             return self[var.owner] == description.owner
         # The first release names no owner. There a test shows by what it leaves behind.
         has_stepped, was_tested = self[var.lanes] > 0, bool(self[var.accepted] or self[var.error])

@@ -91,6 +91,7 @@ def _reinitialize(context: openmm.Context, original: Callable[..., None], *args:
     """This is when an edit of the System takes effect."""
     for binding in _bindings[context]:
         binding.forget_system()
+        binding.check_groups()
     original(*args, **kwargs)
 
 

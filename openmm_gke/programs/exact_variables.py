@@ -28,4 +28,4 @@ is_held = declare(GLOBALS, "is_held")  # 1 while the velocities are set aside fr
 
 unit_time = declare(PER_DOF, "unit_time")
 drift_time = declare(PER_DOF, "drift_time")
-kick_time = declare(PER_DOF, "kick_time")
+# Each level adds the time of its kicks.

@@ -66,7 +66,7 @@ class Rattle(Geometry):
     def _move(self, time: Expr) -> Symbol:
         """Drift from v and project. Return the positions before."""
         rate, before = self._terms.in_trajectory.rate(var.v), var.x0
-        if not self._plan.tested or self._plan.substeps != 1:
+        if not self._plan.tested or self._plan.drifts != 1:
             before = self._program.vector("the positions before a drift")
             self._program.set_per_dof(before, var.x)
         self._program.set_per_dof(var.x, drift(var.x, rate, time))

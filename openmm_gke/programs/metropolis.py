@@ -12,6 +12,7 @@ from .equations import is_finite, metropolis, rejection_probability
 from .geometry import Geometry
 from .phase import Phase
 from .plan import Plan
+from .potential import Potential
 from .rules.program import Program
 from .terms import Terms
 
@@ -32,11 +33,15 @@ Review = Callable[[Expr], None]
 class NoTest:
     """Accepts every trajectory."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self, program: Program, potential: Potential) -> None:
+        self._program, self._potential = program, potential
 
     @contextmanager
     def around_trajectory(self, review: Review | None = None) -> Iterator[None]:
+        if self._potential.force != var.f:  # OpenMM keeps its own force up to date
+            with self._program.when_needed(var.STALE):
+                self._potential.evaluate_at_start()
+            self._program.set_flag(var.stale, var.FORCES_MAY_ACT)
         yield
         self._program.add_to(var.h_tests, 1)
 
@@ -44,7 +49,10 @@ class NoTest:
 class MetropolisTest:
     """Accepts with probability min(1, exp(−ΔH/kT)). A rejection restores q and reverses p."""
 
-    def __init__(self, program: Program, plan: Plan, terms: Terms, geometry: Geometry, phase: Phase) -> None:
+    def __init__(
+        self, program: Program, plan: Plan, terms: Terms, geometry: Geometry, potential: Potential, phase: Phase
+    ) -> None:
+        self._potential = potential
         self._program, self._plan, self._terms, self._geometry, self._phase = program, plan, terms, geometry, phase
 
     @contextmanager
@@ -63,7 +71,7 @@ class MetropolisTest:
         if review:
             kinetic_change = program.number("the change of the kinetic energy")
             program.set_global(kinetic_change, var.error)
-        program.add_to(var.error, (var.energy - var.energy0) / var.kT)
+        program.add_to(var.error, (self._potential.energy - var.energy0) / var.kT)
         if review:
             review(kinetic_change)
         self._decide()
@@ -74,24 +82,25 @@ class MetropolisTest:
         """Beside a long trajectory a projection and one more evaluation cost little, so nothing is trusted."""
         self._program.discard_cache()
         self._geometry.repair()
-        self._program.set_global(var.energy0, var.energy)
-        self._program.set_per_dof(var.f0, var.f)
+        self._potential.evaluate_at_start()
+        self._program.set_global(var.energy0, self._potential.energy)
+        self._program.set_per_dof(var.f0, self._potential.force)
 
     def _recall_potential(self) -> None:
         """Bring energy0 and f0 up to date, with no new evaluation unless they are stale."""
         program, geometry = self._program, self._geometry
         with program.when(geometry.NEEDS_REPAIR):
             program.set_global(var.stale, 1)
-        # After an accepted move OpenMM still holds its force, unless the restore has written to x.
-        with program.when_needed(var.STALE | (var.ACCEPTED & self._plan.restores_in_branch)):
+        with program.when_needed(var.STALE | (var.ACCEPTED & (not self._plan.copies_accepted_force))):
             with program.when_needed(var.STALE):
                 # The host keeps no energy between calls, and computes the force anew along with it.
                 with program.when(var.ON_DEVICE):
                     program.discard_cache()
                 with program.when(geometry.NEEDS_REPAIR):
                     geometry.repair()
-                program.set_global(var.energy0, var.energy)
-            program.set_per_dof(var.f0, var.f)
+                self._potential.evaluate_at_start()
+                program.set_global(var.energy0, self._potential.energy)
+            program.set_per_dof(var.f0, self._potential.force)
         program.set_flag(var.stale, var.FORCES_MAY_CHANGE)
 
     @contextmanager
@@ -132,7 +141,7 @@ class MetropolisTest:
             program.set_global(var.level, shifted - 2 * floor((shifted + 1) / 2))
             program.set_global(var.accepted, is_finite(var.error) * metropolis(var.error, abs(var.level)))
             program.set_global(var.level, select(var.accepted, var.level * sympy.exp(var.error), var.level))
-        program.set_global(var.energy0, select(var.accepted, var.energy, var.energy0))
+        program.set_global(var.energy0, select(var.accepted, self._potential.energy, var.energy0))
 
     def _count(self) -> None:
         program = self._program

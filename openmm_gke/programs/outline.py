@@ -15,13 +15,16 @@ def outline(plan: Plan, step_size: float, method: str, layout: Layout) -> list[s
             lines.append("H: as above")
         else:
             lines.append(f"H: follow the Hamiltonian flow for {h_time:g} ps{', varied by up to 5%' * plan.is_jittered}")
-            lines += [f"    {line}" for line in _trajectory(plan, h_time / plan.substeps) + _test(plan)]
+            lines += [f"    {line}" for line in _trajectory(plan, h_time / plan.drifts) + _test(plan)]
     return lines
 
 
 def exact_outline(plan: Plan, step_size: float, interval: int, inner_step: float | None, layout: Layout) -> list[str]:
     """`inner_step` is None during the warm-up."""
-    duration, h = interval * step_size, f"h <= {inner_step:.3g} ps" if inner_step else "h that the warm-up will choose"
+    duration, h = (
+        interval * step_size,
+        f"h <= {inner_step / plan.drifts_per_substep:.3g} ps" if inner_step else "h that the warm-up will choose",
+    )
     first = ", ".join(f"{weight:.2g} h" for weight in RAMP.drifts)
     scheme = f"Verlet with a step {h}, whose first and last drifts are shorter ({first})"
     return [
@@ -40,7 +43,7 @@ def _update(method: str, layout: Layout) -> str:
 
 
 def _trajectory(plan: Plan, h: float) -> list[str]:
-    trajectory = trajectory_of(plan.substeps)
+    trajectory = trajectory_of(plan)
     table = ", ".join(f"{type(entry).__name__.lower()} {entry.weight:g} h" for entry in trajectory.table)
     name = "Verlet" if trajectory.table == VERLET else "two-stage"
     return [f"{trajectory.repeats} x {name} ({table}), with h = {h:g} ps", *_moves(plan)]
@@ -48,6 +51,11 @@ def _trajectory(plan: Plan, h: float) -> list[str]:
 
 def _moves(plan: Plan) -> list[str]:
     lines = ["a kick is p -= t dV/dq, a drift q += t dU/dp"]
+    lines += [
+        f"force group {group} kicks once in {level.stride} drifts, for {level.stride} times as long"
+        for level in plan.levels[1:]
+        for group in level.groups
+    ]
     lines += ["positions and momenta are projected onto the constraints (RATTLE)"] * plan.constrained
     return lines + ["virtual sites follow each drift"] * plan.virtual_sites
 

@@ -15,7 +15,7 @@ from ..kinetic import ByAtoms, KineticEnergy
 from ..kinetic.layout import Layout
 
 # Each iteration of a solver shrinks the error by about the coupling, and a GPU's SHAKE stops after 15.
-_STRONG_COUPLING = 0.3
+STRONG_COUPLING = 0.3
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Particles:
         neighbours = np.bincount(self.pairs.ravel(), minlength=len(self.masses))[self.pairs] - 1
         mobility = 1 / self.masses[self.pairs]
         coupling = np.sum(neighbours * mobility, axis=1) / mobility.sum(axis=1)
-        return bool((coupling[~self._in_isosceles_triangle(neighbours)] > _STRONG_COUPLING).any())
+        return bool((coupling[~self._in_isosceles_triangle(neighbours)] > STRONG_COUPLING).any())
 
     def _in_isosceles_triangle(self, neighbours: Array) -> Array:
         sides: dict[int, dict[int, float]] = {}

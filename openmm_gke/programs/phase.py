@@ -1,7 +1,7 @@
 """The point (q, p), and the verbs that move it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 
 import sympy
 from sympy import Expr, Symbol
@@ -10,7 +10,9 @@ from .._formulas.functions import let, select
 from . import variables as var
 from .equations import kick
 from .geometry import Geometry
+from .levels import Level
 from .plan import Plan
+from .potential import Potential
 from .rules.program import Program
 from .terms import Terms
 
@@ -18,13 +20,14 @@ from .terms import Terms
 class Phase:
     """Each pass over the particles costs time, so `velocity` stays an expression until it must be written down."""
 
-    def __init__(self, program: Program, plan: Plan, terms: Terms, geometry: Geometry) -> None:
+    def __init__(self, program: Program, plan: Plan, terms: Terms, geometry: Geometry, potential: Potential) -> None:
+        self._potential = potential
         self._program, self._plan, self._terms, self._geometry = program, plan, terms, geometry
         self.velocity: Expr = var.v
         self.noise_if_rejected: Symbol | None = None
         """Thermal velocities that obey the constraints at the saved positions."""
         self._home = var.v  # where the velocity is written down
-        self._force = var.f
+        self._force = potential.force
         self._is_projected = False
         self._owes_restore = False
 
@@ -47,18 +50,26 @@ class Phase:
     def drifting(self, count: int | Symbol) -> Iterator[None]:
         """Repeat the enclosed drift and kicks."""
         is_local = not (self._plan.constrained or self._terms.is_collective)
-        # An expression of the saved force outlasts one drift; one of OpenMM's own force does not.
+        # An expression of the saved force outlasts one drift; one of the current force does not.
         if not (count == 1 and is_local and self._force == var.f0):
             self.write_down()
         self._terms.prepare_trajectory(count)
         with self._program.turns(count):
             yield
+        self._potential.evaluate_at_end()
 
     def drift(self, time: Expr) -> None:
-        self.velocity, self._force = self._geometry.drift(self.velocity, time), var.f
+        self.velocity, self._force = self._geometry.drift(self.velocity, time), self._potential.force
 
-    def kick_between_drifts(self, time: Expr) -> None:
-        self._program.set_per_dof(self._home, kick(self.velocity, self._force, var.m, time))
+    def kick_between_drifts(self, times: Mapping[Level, Expr]) -> None:
+        """Kick with each level that is due, from the fastest on. Nested blocks leave OpenMM few paths to enumerate."""
+        program, velocity = self._program, self.velocity
+        with ExitStack() as nested:
+            for level, time in times.items():
+                nested.enter_context(program.every(level.stride))
+                for force in self._potential.forces_of(level):
+                    program.set_per_dof(self._home, kick(velocity, force, var.m, time))
+                    velocity = self._home
 
     def save(self) -> Symbol:
         """Keep a settled point for `restore_unless_accepted`, and return its velocity. f0 must hold its force."""
@@ -92,8 +103,8 @@ class Phase:
         self.write_down()
         if not self._owes_restore:
             return
-        if not self._plan.restores_in_branch:
-            self._program.set_per_dof(var.f0, select(var.accepted, var.f, var.f0))
+        if self._plan.copies_accepted_force:
+            self._program.set_per_dof(var.f0, select(var.accepted, self._potential.force, var.f0))
         self._program.put_atoms_back(var.x0, var.REJECTED, self._plan.restores_in_branch)
         self._owes_restore = False
 

@@ -15,11 +15,13 @@ from sympy import Expr
 from ..kinetic.layout import Layout
 from . import variables as var
 from .geometry import geometry_for
+from .levels import Level
 from .metropolis import MetropolisTest, NoTest
 from .momentum import MomentumUpdate
 from .particles import Particles
 from .phase import Phase
 from .plan import Plan
+from .potential import Potential, SplitPotential
 from .terms import Terms
 from .trajectory import Trajectory, trajectory_of
 from .upkeep import Upkeep, new_program
@@ -31,10 +33,15 @@ class StepWriter:
         self._program = program = new_program(plan, layout)
         terms = Terms(program, layout, particles)
         geometry = geometry_for(program, plan, terms, particles)
-        self._phase = phase = Phase(program, plan, terms, geometry)
-        self._test = MetropolisTest(program, plan, terms, geometry, phase) if plan.tested else NoTest(program)
-        self._momenta = MomentumUpdate(program, terms, phase, method, max_pieces=plan.substeps or None)
-        self._upkeep = Upkeep(program, plan, terms, geometry, self._momenta, particles, fingerprint)
+        potential = SplitPotential(program, plan, self._end_weight) if plan.groups else Potential()
+        self._phase = phase = Phase(program, plan, terms, geometry, potential)
+        self._test = (
+            MetropolisTest(program, plan, terms, geometry, potential, phase)
+            if plan.tested
+            else NoTest(program, potential)
+        )
+        self._momenta = MomentumUpdate(program, terms, phase, method, max_pieces=plan.drifts or None)
+        self._upkeep = Upkeep(program, plan, terms, geometry, potential, self._momenta, particles, fingerprint)
 
     def write(self, integrator: openmm.CustomIntegrator) -> None:
         with self._upkeep.one_step() as time_of:
@@ -43,16 +50,22 @@ class StepWriter:
                     self._momenta.refresh(var.friction * time_of["F"], is_observed=index == self._plan.parts.index("F"))
                 else:
                     with self._test.around_trajectory():
-                        self._follow(trajectory_of(self._plan.substeps), time_of["H"])
+                        self._follow(trajectory_of(self._plan), time_of["H"])
             self._phase.settle()
         self._program.emit(integrator)
 
     def _follow(self, trajectory: Trajectory, duration: Expr) -> None:
-        """The Verlet scheme, or a longer palindrome of its kicks, p −= t·∇V(q), and drifts, q += t·∇U(p)."""
+        """The Verlet scheme, or a longer palindrome of its kicks, p −= t·∇V(q), and drifts, q += t·∇U(p).
+
+        With multiple time steps, a level that kicks less often kicks for longer.
+        """
         program, phase, h = self._program, self._phase, duration / trajectory.length
         phase.kick(trajectory.outer_kick * h)
         with phase.drifting(trajectory.length):
             phase.drift(program.in_this_turn(trajectory.drifts) * h)
             for weight in program.between_turns(trajectory.inner_kicks):
-                phase.kick_between_drifts(weight * h)
+                phase.kick_between_drifts({level: level.stride * weight * h for level in self._plan.levels})
         phase.kick(trajectory.outer_kick * h)
+
+    def _end_weight(self, level: Level) -> float:
+        return level.stride

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from .plan import Plan
+
 
 @dataclass(frozen=True)
 class Kick:
@@ -53,8 +55,11 @@ _B = 0.1932  # the two-stage scheme with the least error constant (Blanes, Casas
 TWO_STAGE = (Kick(2 * _B), Drift(1), Kick(2 - 4 * _B), Drift(1), Kick(2 * _B))
 
 
-def trajectory_of(substeps: int) -> Trajectory:
-    return Trajectory(VERLET, substeps) if substeps % 2 else Trajectory(TWO_STAGE, substeps // 2)
+def trajectory_of(plan: Plan) -> Trajectory:
+    """With multiple time steps, this is the table of the fastest level."""
+    return (
+        Trajectory(VERLET, plan.drifts) if plan.groups or plan.drifts % 2 else Trajectory(TWO_STAGE, plan.drifts // 2)
+    )
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,17 @@ class Ramp:
     def kicks(self) -> list[float]:
         """From the outermost to the last that differs from Verlet's."""
         return [entry.weight for entry in self.end[:-1:2]] + [self.end[-1].weight + VERLET[0].weight]
+
+    def kicks_every(self, stride: int) -> list[float]:
+        """The same for a force that kicks once in `stride` drifts. Its later kicks have the weight `stride`.
+
+        Were it the only force, the weight that is moved from its first kick to its second would close its gap.
+        """
+        if stride == 1:
+            return self.kicks
+        first = stride - self.shortfall / 2
+        moved = stride**2 / (16 * first)
+        return [first / 2 - moved, (first + stride) / 2 + moved]
 
     @property
     def drifts(self) -> list[float]:

@@ -15,6 +15,7 @@ from .geometry import Geometry
 from .momentum import MomentumUpdate
 from .particles import Particles
 from .plan import Plan
+from .potential import Potential, SplitPotential
 from .refusals import ANDERSEN_THERMOSTAT, BLOW_UP
 from .rules.checker import Circumstances
 from .rules.program import Program
@@ -55,6 +56,7 @@ class Upkeep:
     _plan: Plan
     _terms: Terms
     _geometry: Geometry
+    _potential: Potential
     _momenta: MomentumUpdate
     _particles: Particles
     _fingerprint: int
@@ -73,7 +75,7 @@ class Upkeep:
         times = self._times()
         self._momenta.set_damping(let(var.friction * times["F"]))
         is_small = len(self._particles.masses) <= _ALWAYS_MONITORED_PARTICLES
-        self._observe(1 if is_small else max(1, _MONITOR_INTERVAL // self._plan.substeps))
+        self._observe(1 if is_small else max(1, _MONITOR_INTERVAL // self._plan.drifts))
         yield times
         if self._plan.in_halves:
             program.set_flag(var.half, ~var.UNDRIVEN & _FIRST_HALF)
@@ -102,6 +104,9 @@ class Upkeep:
         with program.when(var.UNDRIVEN):
             self._assume_the_worst()
             self._check_without_python()
+        if isinstance(self._potential, SplitPotential):
+            with program.when(var.UNDRIVEN & _FIRST_STEP), self._potential.if_energy_is_missing():
+                self._refuse("groups= leaves out a force group; create the integrator from the finished System")
         with program.when(_FIRST_STEP):
             program.set_sum(var.lanes, 1)
             self._momenta.count_tests()
@@ -110,7 +115,7 @@ class Upkeep:
                 program.set_global(var.level, 2 * var.uniform - 1)
 
     def _watch_for_blow_up(self) -> None:
-        program, interval = self._program, max(1, _BLOW_UP_INTERVAL // self._plan.substeps)
+        program, interval = self._program, max(1, _BLOW_UP_INTERVAL // self._plan.drifts)
         with program.when(sympy.Eq(remainder(var.steps, interval), 0)):
             limit = minimum(_RUNAWAY_MEAN * var.lanes, _RUNAWAY_TOTAL) * maximum(var.kT, 1)
             is_usual = step(limit - program.sum(var.m * var.v**2 / 2))

@@ -2,6 +2,7 @@
 
 from .model import Model, reduced_temperature
 from .peptide import alanine_dipeptide
+from .preparation import prepare_system
 from .wca import wca_dimer, wca_fluid
 from .wells import double_well_1d, double_well_2d, paper_kinetic_energy
 
@@ -11,6 +12,7 @@ __all__ = [
     "double_well_1d",
     "double_well_2d",
     "paper_kinetic_energy",
+    "prepare_system",
     "reduced_temperature",
     "wca_dimer",
     "wca_fluid",

@@ -26,7 +26,7 @@ def test_a_table_that_is_not_a_consistent_palindrome_is_refused(table):
 @pytest.mark.parametrize(("table", "repeats"), [(VERLET, 1), (VERLET, 3), (TWO_STAGE, 1), (TWO_STAGE, 3), (RAMP, 2)])
 def test_the_program_follows_the_table(table, repeats, monkeypatch):
     trajectory, h = Trajectory(table, repeats), 0.3
-    monkeypatch.setattr("openmm_gke.programs.step.trajectory_of", lambda substeps: trajectory)
+    monkeypatch.setattr("openmm_gke.programs.step.trajectory_of", lambda plan: trajectory)
     system, (x, v) = oscillators(anharmonicity=0), np.random.default_rng(0).normal(size=(2, 6, 3))
     integrator = LANGEVIN(TEMPERATURE, 0, h * trajectory.length, system, substeps=trajectory.length)
     simulation = simulate(system, integrator, positions=x)

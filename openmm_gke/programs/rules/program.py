@@ -1,7 +1,7 @@
 """Records the steps of a program. Nothing reaches OpenMM before the whole has been checked."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 
 import openmm
@@ -191,6 +191,10 @@ class Program:
                 yield sympy.Float(cycle[index]) if few else self._entry(cycle, var.stage - 1)
             is_due = sympy.Eq(remainder(var.stage - 1, len(cycle)), index) if few and len(cycle) > 1 else sympy.true
             self._add(block(Kind.BETWEEN_TURNS, (var.stage > 0) & is_due, inner.steps))
+
+    def every(self, stride: int) -> AbstractContextManager[None]:
+        """Between turns, run the enclosed steps if the number of turns so far is a multiple of `stride`."""
+        return self.when(sympy.Eq(remainder(var.stage, stride), 0) if stride > 1 else sympy.true)
 
     def _entry(self, cycle: Sequence[float], turn: Expr) -> Expr:
         if len(set(cycle)) == 1:

@@ -1,0 +1,85 @@
+"""A System's force groups, and the checks on `groups=`."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import openmm
+
+from .._arguments import integer
+from ..programs.levels import MOST_GROUPS, Groups
+from .forces import EWALD_METHODS, has_energy
+
+FAST_GROUP, FAST_EVALUATIONS = 20, 2
+"""Where prepare_system() puts the bonded forces. Other tools take their groups from either end of the range."""
+
+BONDED = (
+    openmm.HarmonicBondForce, openmm.HarmonicAngleForce, openmm.PeriodicTorsionForce, openmm.RBTorsionForce,
+    openmm.CMAPTorsionForce, openmm.CustomAngleForce, openmm.CustomTorsionForce,
+)  # fmt: skip
+
+
+def groups_in_use(system: openmm.System) -> dict[int, list[openmm.Force]]:
+    used: dict[int, list[openmm.Force]] = {}
+    for force in filter(has_energy, system.getForces()):
+        used.setdefault(force.getForceGroup(), []).append(force)
+        has_sum = isinstance(force, openmm.NonbondedForce) and force.getNonbondedMethod() in EWALD_METHODS
+        if has_sum and force.getReciprocalSpaceForceGroup() >= 0:
+            used.setdefault(force.getReciprocalSpaceForceGroup(), []).append(force)
+    return used
+
+
+def prepared_groups(system: openmm.System) -> Groups | None:
+    """Return the multiple time steps that prepare_system() has set up, if it has."""
+    used = groups_in_use(system)
+    if FAST_GROUP not in used or len(used) == 1 or not all(isinstance(force, BONDED) for force in used[FAST_GROUP]):
+        return None
+    return [(group, FAST_EVALUATIONS if group == FAST_GROUP else 1) for group in used]
+
+
+def checked_groups(groups: Any, system: openmm.System) -> Groups:
+    """Return the pairs from the slowest group to the fastest, or none for None."""
+    if groups is None:
+        return ()
+    try:
+        given = [(group, count) for group, count in groups]
+    except (TypeError, ValueError):
+        given = []
+    if not given:
+        raise ValueError(f"groups must be pairs (force group, evaluations), such as [(0, 1), (1, 2)]; got {groups!r}")
+    pairs = [[integer("a force group in groups", g, minimum=0), integer("a count in groups", n)] for g, n in given]
+    pairs.sort(key=lambda pair: pair[::-1])
+    listed = [group for group, _ in pairs]
+    if max(listed) > 31:
+        raise ValueError(f"a force group in groups must be between 0 and 31, got {max(listed)}")
+    for group in {group for group in listed if listed.count(group) > 1}:
+        raise ValueError(f"groups lists force group {group} twice")
+    if len(listed) > MOST_GROUPS:
+        raise ValueError(f"groups can list {MOST_GROUPS} force groups; put Forces with the same count in one group")
+    for (_, slower), (group, faster) in itertools.pairwise(pairs):
+        if faster % slower:
+            raise ValueError(f"the counts in groups must nest: {faster} for group {group} is no multiple of {slower}")
+    for group, force in _unlisted(listed, system, integrated=-1):
+        raise ValueError(f"groups leaves out force group {group}, which holds a {force}; add ({group}, 1) to it")
+    return pairs
+
+
+def check_groups_in_context(groups: Groups, system: openmm.System, integrated: int) -> None:
+    for group, force in _unlisted([group for group, _ in groups], system, integrated) if groups else ():
+        raise ValueError(
+            f"the Context's System has a {force} in force group {group}, which this integrator's multiple time steps "
+            "leave out; create the integrator after the last change to the System, such as creating a Metadynamics"
+        )
+
+
+def _unlisted(listed: list[int], system: openmm.System, integrated: int) -> Iterable[tuple[int, str]]:
+    used = groups_in_use(system)
+    return [(group, type(used[group][0]).__name__) for group in used if group not in listed and integrated >> group & 1]
+
+
+def excluded_bits(groups: Groups, integrated: int) -> int:
+    """
+    >>> bin(excluded_bits([(5, 1), (0, 2), (7, 2)], integrated=0b1))
+    '0b101'
+    """
+    return sum(2**index for index, (group, _) in enumerate(groups) if not integrated >> group & 1)

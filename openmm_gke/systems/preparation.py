@@ -1,0 +1,153 @@
+"""Edits a System for fast exact sampling."""
+
+import textwrap
+from dataclasses import dataclass, field
+
+import openmm
+from openmm import unit
+
+from ..integrators.forces import EWALD_METHODS
+from ..integrators.groups import BONDED, FAST_EVALUATIONS, FAST_GROUP, groups_in_use, prepared_groups
+from ..programs.particles import Particles
+from .masses import WATER_MASSES, Molecules, reader_of_masses, set_masses
+
+# The floor's variance is about 0.2 kT² for 1,000 atoms at 5e-4, and goes as the atoms times the tolerance squared.
+_TOLERANCE, _ATOMS_AT_THAT_TOLERANCE = 1e-4, 25_000
+
+_KINETICS = "Kinetics are no longer physical: use the run for averages, not for rates or diffusion."
+_DENSITY = "The reported density is no longer physical, since water is lighter. The volume is."
+_BENDING = (
+    "Masses enter the distribution slightly in constrained clusters that can bend, such as CH2 and CH3, "
+    "as with any hydrogen mass repartitioning."
+)
+_ENERGY = "The potential energy moves by the error of the Ewald sum, which is now smaller."
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """What `prepare_system` did. Print it."""
+
+    changed: list[str] = field(default_factory=list)
+    left_alone: list[str] = field(default_factory=list)
+    consequences: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        lines = [] if self.changed else ["Nothing was changed."]
+        sections = {"Changed": self.changed, "Left alone": self.left_alone, "What that means": self.consequences}
+        for heading, items in sections.items():
+            lines += [f"{heading}:"] * bool(items)
+            lines += [
+                textwrap.fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in dict.fromkeys(items)
+            ]
+        return "\n".join(lines)
+
+
+def prepare_system(
+    system: openmm.System, *, water: bool = True, hydrogens: bool = True, force_groups: bool = True, ewald: bool = True
+) -> Preparation:
+    """Edit `system` so that `ExactLangevinIntegrator` samples it faster. Call it before making the integrator.
+
+    Averages over positions stay as they were, apart from what the report names. A second call changes nothing.
+
+    Parameters
+    ----------
+    system
+        The finished System.
+    water
+        Make rigid water light, with its mass spread more evenly.
+    hydrogens
+        Move mass to the other hydrogens from the atoms that they are bonded to.
+    force_groups
+        Put the bonded forces in force group 20, which the integrator then evaluates twice in each inner step.
+    ewald
+        Lower the Ewald tolerance, so that the energy hardly jumps at the cutoff.
+
+    Examples
+    --------
+    >>> from openmm_gke import systems
+    >>> print(prepare_system(systems.alanine_dipeptide().system, hydrogens=False))
+    Changed:
+    - Bonded forces are in force group 20, which ExactLangevinIntegrator evaluates 2 times in each inner
+      step.
+    """
+    Particles.of(system)
+    for name, value in (("water", water), ("hydrogens", hydrogens), ("force_groups", force_groups), ("ewald", ewald)):
+        if value not in (True, False):
+            raise ValueError(f"{name} must be True or False, got {value!r}")
+    report = Preparation()
+    if force_groups:
+        _split_forces(system, report)
+    if (water or hydrogens) and (reader := reader_of_masses(system)):
+        report.left_alone.append(f"All masses, since the energy of the {reader} may depend on them.")
+    elif water or hydrogens:
+        molecules = Molecules.of(system)
+        masses = _water_masses(system, molecules, report) if water else {}
+        set_masses(system, masses | (_hydrogen_masses(system, molecules, report) if hydrogens else {}))
+    if ewald:
+        _lower_tolerance(system, report)
+    return report
+
+
+def _split_forces(system: openmm.System, report: Preparation) -> None:
+    used = groups_in_use(system)
+    bonded = [force for force in system.getForces() if isinstance(force, BONDED) and _has_terms(force)]
+    if prepared_groups(system):
+        report.left_alone.append("The force groups, since the bonded forces have their fast group already.")
+    elif FAST_GROUP in used or any(force.getForceGroup() for force in bonded):
+        report.left_alone.append(
+            "The force groups, which are in use. Pass groups= to the integrator to make use of them."
+        )
+    elif bonded and any(not isinstance(force, BONDED) for forces in used.values() for force in forces):
+        for force in bonded:
+            force.setForceGroup(FAST_GROUP)
+        report.changed.append(
+            f"Bonded forces are in force group {FAST_GROUP}, which ExactLangevinIntegrator evaluates "
+            f"{FAST_EVALUATIONS} times in each inner step."
+        )
+
+
+def _has_terms(force: openmm.Force) -> bool:
+    return any(getattr(force, f"getNum{terms}", int)() for terms in ("Bonds", "Angles", "Torsions"))
+
+
+def _water_masses(system: openmm.System, molecules: Molecules, report: Preparation) -> dict[int, float]:
+    waters, (oxygen, hydrogen) = molecules.waters(), WATER_MASSES[bool(prepared_groups(system))]
+    if waters:
+        report.changed.append(f"{len(waters)} rigid waters weigh {oxygen:g} Da (O) and {hydrogen:g} Da (H).")
+        report.consequences.extend([_KINETICS, _DENSITY])
+    if others := len(molecules.triangles) - len(waters):
+        report.left_alone.append(f"{others} rigid molecules that are shaped like water and do not have its masses.")
+    if not molecules.triangles and system.usesPeriodicBoundaryConditions():
+        report.left_alone.append("The solvent, which holds no rigid water.")
+    return {atom: mass for atoms in waters for atom, mass in zip(atoms, (oxygen, hydrogen, hydrogen), strict=True)}
+
+
+def _hydrogen_masses(system: openmm.System, molecules: Molecules, report: Preparation) -> dict[int, float]:
+    masses = molecules.repartitioned()
+    if new := [mass for atom, mass in masses.items() if atom not in molecules.hydrogens_of]:
+        span = " to ".join(f"{mass:g}" for mass in sorted({min(new), max(new)}))
+        report.changed.append(f"{len(new)} hydrogens weigh {span} Da, taken from the atoms that they are bonded to.")
+        report.consequences.extend([_KINETICS] + [_BENDING] * bool(system.getNumConstraints()))
+    if molecules.heavy_hydrogens:
+        report.left_alone.append(f"{molecules.heavy_hydrogens} hydrogens that are heavier already.")
+    return masses
+
+
+def _lower_tolerance(system: openmm.System, report: Preparation) -> None:
+    wanted = float(f"{_TOLERANCE * min(1, _ATOMS_AT_THAT_TOLERANCE / system.getNumParticles()) ** 0.5:.0e}")
+    with_cutoff = [
+        f for f in system.getForces() if getattr(f, "getNonbondedMethod", int)() != openmm.NonbondedForce.NoCutoff
+    ]
+    summed = [
+        f for f in with_cutoff if isinstance(f, openmm.NonbondedForce) and f.getNonbondedMethod() in EWALD_METHODS
+    ]
+    if with_cutoff and not summed:
+        report.left_alone.append("The cutoff, since no NonbondedForce has an Ewald sum. The energy may jump there.")
+    for force in summed:
+        given = force.getEwaldErrorTolerance()
+        if force.getPMEParameters()[0].value_in_unit(unit.nanometer**-1):
+            report.left_alone.append("The Ewald sum, whose parameters were set by hand.")
+        elif given > wanted:
+            force.setEwaldErrorTolerance(wanted)
+            report.changed.append(f"The Ewald tolerance is {wanted:g} instead of {given:g}.")
+            report.consequences.append(_ENERGY)
