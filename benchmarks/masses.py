@@ -53,7 +53,9 @@ def of_water(oxygen, hydrogen, femtoseconds):
     for atom in range(model.system.getNumParticles()):
         model.system.setParticleMass(atom, hydrogen if atom % 3 else oxygen)
     (step, error), rate = best_step(model, femtoseconds), diffusion(model, femtoseconds)
-    return f"water, O {oxygen}, H {hydrogen}: {step:.1f} +- {step * error:.1f} fs, {1e2 * rate * step:.0f}e-5 nm^2 a step"
+    return (
+        f"water, O {oxygen}, H {hydrogen}: {step:.1f} +- {step * error:.1f} fs, {1e2 * rate * step:.0f}e-5 nm^2 a step"
+    )
 
 
 def of_protein(hydrogen, is_split, femtoseconds):

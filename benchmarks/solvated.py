@@ -1,6 +1,6 @@
 """ExactLangevinIntegrator against LangevinMiddleIntegrator at 2 fs: python benchmarks/solvated.py [NAME ...]
 
-The contenders take turns, with no argument beyond the usual ones. The three systems take about 6, 30 and 30 minutes
+The contenders take turns, with no argument beyond the usual ones. The three systems take about 5, 35 and 40 minutes
 on two cores. Keep the machine otherwise idle.
 """
 
@@ -16,9 +16,12 @@ from common import SCRIPT, report, simulation_of, villin, water, water_oxygens
 from openmm import app, unit
 
 import openmm_gke as gke
+from openmm_gke.integrators.groups import FAST_GROUP
 
-FRAME = 250  # steps, which is one interval
+FRAME = 0.5  # ps, which is one interval
 LAGS = (1, 3)  # frames. Growth between them leaves out the rattling in a cage of neighbours.
+STEPS_IN_A_FRAME = (70, 80, 90, 100, 110, 125, 140, 165)  # the ladder on which the control looks for a stable step
+PREPARED = "prepare_system"
 
 
 def dhfr(**options):
@@ -28,33 +31,51 @@ def dhfr(**options):
     prmtop = app.AmberPrmtopFile(get_data_filename("data/dhfr/JAC.prmtop"))
     inpcrd = app.AmberInpcrdFile(get_data_filename("data/dhfr/JAC.inpcrd"))
     system = prmtop.createSystem(**SCRIPT | options)
+    # The file has hydrogens of 3 Da, in water too. They would slow LangevinMiddle at 2 fs down, and flatter us.
+    for atom in prmtop.topology.atoms():
+        system.setParticleMass(atom.index, atom.element.mass)
     system.setDefaultPeriodicBoxVectors(*inpcrd.boxVectors)
     return gke.systems.Model(system, prmtop.topology, inpcrd.positions)
 
 
-# The builder, our Ewald tolerances, the turns, and LangevinMiddle's steps in each. Ours runs one frame in each.
+def prepared(build, **switches):
+    model = build()
+    gke.prepare_system(model.system, **switches)
+    return model
+
+
+VARIANTS = {
+    "unchanged": lambda build: build(),
+    "ewaldErrorTolerance=1e-4": lambda build: build(ewaldErrorTolerance=1e-4),
+    PREPARED: prepared,
+    "prepare_system, force_groups=False": lambda build: prepared(build, force_groups=False),
+}
+# The builder, the variants and the turns. Ours run one frame in each turn, and LangevinMiddle at 2 fs half a frame.
 CASES = {
-    "water": (lambda **options: water(steps=0, **SCRIPT | options), [5e-4], 240, 125),
-    "test.pdb": (villin, [5e-4, 1e-4], 75, 50),
-    "dhfr": (dhfr, [1e-4], 40, 50),
+    "water": (lambda **options: water(steps=0, **SCRIPT | options), ["unchanged"], 200),
+    "test.pdb": (villin, list(VARIANTS), 50),
+    "dhfr": (dhfr, ["ewaldErrorTolerance=1e-4", PREPARED], 32),
 }
 
 
 class Contender:
     def __init__(self, model, integrator):
         self.simulation = simulation_of(model, integrator)
-        self.frames, self.seconds_per_step, self.acceptances = [], [], []
+        self.frame_steps = round(FRAME / integrator.getStepSize()._value)
+        self.frames, self.seconds_per_frame, self.acceptances, self.energies = [], [], [], []
         self._steps = 0
 
-    def take_turn(self, steps):
-        integrator = self.simulation.integrator
+    def take_turn(self, frames=1.0):
+        integrator, steps = self.simulation.integrator, round(frames * self.frame_steps)
         self.frames = self.frames or [self.positions()]
         began = time.perf_counter()
         self.simulation.step(steps)
-        self.seconds_per_step.append((time.perf_counter() - began) / steps)
+        self.seconds_per_frame.append((time.perf_counter() - began) / frames)
         self._steps += steps
-        if self._steps % FRAME == 0:
+        if self._steps % self.frame_steps == 0:
             self.frames.append(self.positions())
+            states = [self.simulation.context.getState(energy=True, groups=groups) for groups in (-1, {FAST_GROUP})]
+            self.energies.append([state.getPotentialEnergy()._value for state in states])
         if hasattr(integrator, "getStatistics"):
             self.acceptances.append(integrator.getStatistics().hamiltonian_acceptance)
             integrator.resetStatistics()
@@ -104,43 +125,74 @@ def protein_motion(model):
 
 
 def warmed_up(model):
+    """From a fresh minimisation, with no velocities."""
     integrator = gke.ExactLangevinIntegrator(300, 1, 0.002, model.system)
     contender = Contender(model, integrator)
+    contender.simulation.minimizeEnergy(maxIterations=50)
+    contender.simulation.context.setVelocities(np.zeros((model.system.getNumParticles(), 3)))
     with warnings.catch_warnings(record=True) as caught:
         while not integrator.isWarmedUp():
             contender.simulation.step(25)
     print(f"  warm-up of {contender.simulation.context.getTime()._value:.1f} ps", *(f"\n  {w.message}" for w in caught))
-    contender.simulation.step(FRAME)
+    contender.simulation.step(contender.frame_steps)
+    print(f"  inner step {1000 * integrator.getInnerStepSize()._value:.2f} fs", flush=True)
     integrator.resetStatistics()
     return contender
 
 
+def langevin_middle(model, start, step):
+    model = gke.systems.Model(model.system, model.topology, start.positions() * unit.nanometer)
+    contender = Contender(model, openmm.LangevinMiddleIntegrator(300, 1, step))
+    contender.simulation.step(contender.frame_steps)
+    return contender
+
+
+class Control:
+    """LangevinMiddle at the largest step that lasts through the run. After a blow-up it starts anew on a smaller one."""
+
+    def __init__(self, model, start):
+        self._model, self._start, self._ladder = model, start, iter(STEPS_IN_A_FRAME)
+        self.contender = None
+
+    def run_to(self, frames):
+        while not self.contender or len(self.contender.energies) < frames:
+            try:
+                self.contender = self.contender or langevin_middle(self._model, self._start, FRAME / next(self._ladder))
+                self.contender.take_turn()
+            except openmm.OpenMMException:
+                self.contender = None
+
+
 def compare(name):
-    build, tolerances, turns, their_steps = CASES[name]
-    ours = {}
-    for tolerance in tolerances:
-        model = build(ewaldErrorTolerance=tolerance)
-        print(f"{name}, {model.system.getNumParticles()} atoms, Ewald tolerance {tolerance}", flush=True)
-        ours[tolerance] = warmed_up(model)
-    start = gke.systems.Model(build().system, model.topology, ours[tolerance].positions() * unit.nanometer)
-    theirs = Contender(start, openmm.LangevinMiddleIntegrator(300, 1, 0.002))
-    theirs.simulation.step(FRAME)
-    for _ in range(turns):
-        theirs.take_turn(their_steps)
+    build, variants, turns = CASES[name]
+    ours, model = {}, build()
+    for variant in variants:
+        print(f"{name}, {model.system.getNumParticles()} atoms, {variant}", flush=True)
+        ours[variant] = warmed_up(VARIANTS[variant](build))
+    theirs = langevin_middle(model, ours[variants[0]], 0.002)
+    control = Control(prepared(build), ours[PREPARED]) if PREPARED in ours else None
+    for turn in range(turns):
+        theirs.take_turn(1 / 2)
         for contender in ours.values():
-            contender.take_turn(FRAME)
-    for tolerance, contender in ours.items():
-        print(f"{name}, tolerance {tolerance}")
-        summarize(contender, theirs, {"water": water_motion(model), "protein": protein_motion(model)})
+            contender.take_turn()
+        if control:
+            control.run_to(turn + 1)
+    motions = {"water": water_motion(model), "protein": protein_motion(model)}
+    for variant, contender in ours.items():
+        print(f"{name}, {variant}: {np.mean(contender.acceptances):.0%} accepted")
+        evaluations = contender.simulation.integrator.getSubsteps() + 1
+        times = np.array([contender.seconds_per_frame, theirs.seconds_per_frame])
+        report("  time per evaluation of the slow forces", times[0] / evaluations, times[1] / theirs.frame_steps)
+        report_motion(contender, theirs, motions)
+    if control:
+        print(f"{name}, {PREPARED}, LangevinMiddle at {1000 * FRAME / control.contender.frame_steps:.2f} fs")
+        report_motion(control.contender, theirs, motions)
+        report_bias(control.contender, ours[PREPARED])
+    sys.stdout.flush()
 
 
-def summarize(ours, theirs, motions):
-    integrator = ours.simulation.integrator
-    print(
-        f"  inner step {1000 * integrator.getInnerStepSize()._value:.2f} fs, {np.mean(ours.acceptances):.0%} accepted"
-    )
-    times = np.array([ours.seconds_per_step, theirs.seconds_per_step])
-    report("  time per force evaluation", times[0] * FRAME / (integrator.getSubsteps() + 1), times[1])
+def report_motion(ours, theirs, motions):
+    times = np.array([ours.seconds_per_frame, theirs.seconds_per_frame])
     cost = times[0].mean() / times[1].mean()
     cost_error = relative_error(times[0] - cost * (times[1] - times[1].mean()))
     for label, motion in motions.items():
@@ -148,8 +200,14 @@ def summarize(ours, theirs, motions):
             (top, first), (bottom, second) = ours.growth(motion), theirs.growth(motion)
             ratio = top / bottom / cost
             error = ratio * np.linalg.norm([first, second, cost_error])
-            print(f"  {label}'s displacement per second: {ratio:.2f} +- {error:.2f} (per step: {top / bottom:.2f})")
-    sys.stdout.flush()
+            print(f"  {label}'s displacement per second: {ratio:.2f} +- {error:.2f} (per ps: {top / bottom:.2f})")
+
+
+def report_bias(biased, exact):
+    for index, label in enumerate(["potential", "bonded"]):
+        first, second = (gke.analysis.estimate(np.array(each.energies)[4:, index]) for each in (biased, exact))
+        print(f"  bias of the {label} energy: {first.mean - second.mean:.0f}", end=" ")
+        print(f"+- {np.hypot(first.stderr, second.stderr):.0f} kJ/mol, of {second.mean:.0f}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The Metropolis test of the Hamiltonian part."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import sympy
 from sympy import Expr
@@ -91,13 +91,14 @@ class MetropolisTest:
         program, geometry = self._program, self._geometry
         with program.when(geometry.NEEDS_REPAIR):
             program.set_global(var.stale, 1)
-        with program.when_needed(var.STALE | (var.ACCEPTED & (not self._plan.copies_accepted_force))):
-            with program.when_needed(var.STALE):
+        copies = self._plan.copies_accepted_force
+        with program.when_needed(var.STALE | (var.ACCEPTED & (not copies))):
+            with nullcontext() if copies else program.when_needed(var.STALE):
                 # The host keeps no energy between calls, and computes the force anew along with it.
-                with program.when(var.ON_DEVICE):
+                with program.when(var.ON_DEVICE | geometry.NEEDS_REPAIR):
                     program.discard_cache()
-                with program.when(geometry.NEEDS_REPAIR):
-                    geometry.repair()
+                    with program.when(geometry.NEEDS_REPAIR):  # nested, to leave OpenMM fewer paths to enumerate
+                        geometry.repair()
                 self._potential.evaluate_at_start()
                 program.set_global(var.energy0, self._potential.energy)
             program.set_per_dof(var.f0, self._potential.force)

@@ -68,6 +68,7 @@ class Upkeep:
         self._begin()
         with program.when(var.FORCES_MAY_ACT & _FIRST_HALF):
             self._let_forces_act()
+            self._check_groups()
         if not self._plan.tested:  # a test does this itself, when it recalls the energy
             with program.when(var.UNDRIVEN | self._geometry.NEEDS_REPAIR):
                 program.discard_cache()
@@ -91,6 +92,7 @@ class Upkeep:
         self._begin()
         with program.when(var.FORCES_MAY_ACT):
             self._let_forces_act_between_trajectories()
+            self._check_groups()
         program.set_flag(own.is_due, own.wait <= 0)
         with program.when(own.is_due > 0):
             self._observe(1)
@@ -104,9 +106,6 @@ class Upkeep:
         with program.when(var.UNDRIVEN):
             self._assume_the_worst()
             self._check_without_python()
-        if isinstance(self._potential, SplitPotential):
-            with program.when(var.UNDRIVEN & _FIRST_STEP), self._potential.if_energy_is_missing():
-                self._refuse("groups= leaves out a force group; create the integrator from the finished System")
         with program.when(_FIRST_STEP):
             program.set_sum(var.lanes, 1)
             self._momenta.count_tests()
@@ -164,6 +163,12 @@ class Upkeep:
                     program.add_to(mismatch, program.sum((var.v - noise) ** 2))
             with program.when(mismatch > 1e-4):
                 self._refuse("system= is not the Context's System; create the integrator from the finished System")
+
+    def _check_groups(self) -> None:
+        """Inside another block that touches the forces, this adds fewer paths for OpenMM to enumerate."""
+        if isinstance(self._potential, SplitPotential):
+            with self._program.when(var.UNDRIVEN & _FIRST_STEP), self._potential.if_energy_is_missing():
+                self._refuse("groups= leaves out a force group; create the integrator from the finished System")
 
     def _refuse(self, message: str) -> None:
         self._program.fail_on_host(message)

@@ -12,7 +12,7 @@ from ..integrators.forces import kinds_in, unknown_kinds
 from ..programs.particles import STRONG_COUPLING, Particles
 
 # In Da, from benchmarks/masses.py. Water reaches its limit at the same step as a protein, with or without a fast group.
-WATER_MASSES = {True: (8.0, 3.0), False: (3.2, 1.2)}
+WATER_MASSES = {True: (8.0, 3.0), False: (4.4, 1.65)}
 HYDROGEN_MASS = 3.0
 
 _HYDROGEN, _HEAVY_HYDROGEN, _OXYGEN = (1.0, 1.02), (1.02, 5.0), (15.9, 16.1)

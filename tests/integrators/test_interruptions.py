@@ -126,7 +126,8 @@ def test_ctrl_c_at_any_line_of_step_leaves_the_clock_right(has_barostat, kind):
         system.addForce(openmm.MonteCarloBarostat(1, TEMPERATURE, 0))
     if kind is EXACT:  # so that its trajectory pauses
         system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
-    simulation = simulate(system, make(kind, system, splitting="HFH", substeps=2))  # two calls make one step
+    in_two_calls = {} if kind is EXACT else {"splitting": "HFH", "substeps": 2}
+    simulation = simulate(system, make(kind, system, **in_two_calls))
     integrator, step_size = simulation.integrator, 0.7 if kind is GHMC else 2
     simulation.step(1)
 

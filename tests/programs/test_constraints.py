@@ -137,7 +137,7 @@ def test_a_move_on_which_the_solver_gives_up_is_rejected_and_reported(platform, 
 
 @pytest.mark.filterwarnings("ignore")
 def test_without_the_second_projection_such_a_move_is_accepted(monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.particles._STRONG_COUPLING", np.inf)
+    monkeypatch.setattr("openmm_gke.programs.particles.STRONG_COUPLING", np.inf)
     assert not largest_error_of_a_heavy_star("Reference", 10_000) < 1e-5
 
 
