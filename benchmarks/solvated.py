@@ -148,7 +148,7 @@ def langevin_middle(model, start, step):
 
 
 class Control:
-    """LangevinMiddle at the largest step that lasts through the run. After a blow-up it starts anew on a smaller one."""
+    """LangevinMiddle at the largest step that lasts through the run. A blow-up restarts it on a smaller one."""
 
     def __init__(self, model, start):
         self._model, self._start, self._ladder = model, start, iter(STEPS_IN_A_FRAME)

@@ -1,7 +1,7 @@
 """What the release of format 1 stored, and the configurations that it stored it for.
 
 `data/format1.zip` was written by running this file against that release (commit faf37e4). Never write it again.
-`data/exact1.zip` holds the first format of ExactLangevinIntegrator, and the same goes for it.
+`data/exact1.zip` holds the first format of ExactLangevinIntegrator and of `groups=`, and the same goes for it.
 """
 
 import contextlib
@@ -16,7 +16,19 @@ from pathlib import Path
 
 import numpy as np
 import openmm
-from helpers import DATA, ENERGY, EXACT, GHMC, LANGEVIN, TEMPERATURE, oscillators, read, simulate, with_rigid_bodies
+from helpers import (
+    DATA,
+    ENERGY,
+    EXACT,
+    GHMC,
+    LANGEVIN,
+    TEMPERATURE,
+    oscillators,
+    read,
+    simulate,
+    split_oscillators,
+    with_rigid_bodies,
+)
 from openmm import app
 
 import openmm_gke as gke
@@ -27,6 +39,7 @@ STEPS = 23
 FREE = kinetic.ByAtoms([(range(6), ENERGY)])
 JOINT = kinetic.ByAtoms([(range(6), kinetic.Relativistic(2, per_particle=True))])
 MODES = kinetic.AlongModes(kinetic.center_of_mass_directions(6, [0, 1]), ENERGY)
+GROUPS = [(0, 1), (1, 2), (2, 4)]
 # The class, the energy, what the System has beyond oscillators, and further arguments.
 CONFIGURATIONS = {
     "default": (GHMC, None, "", {}),
@@ -37,6 +50,8 @@ CONFIGURATIONS = {
     "sites": (GHMC, None, "constraints sites", {"substeps": 2}),
     "exact": (EXACT, FREE, "constraints", {}),
     "exact-sites": (EXACT, None, "constraints sites", {}),
+    "groups": (GHMC, FREE, "constraints", {"groups": GROUPS}),
+    "exact-groups": (EXACT, None, "constraints", {"groups": GROUPS}),
     "unadjusted": (LANGEVIN, ENERGY, "", {}),
     "unadjusted-sites": (LANGEVIN, FREE, "constraints sites", {"splitting": "FH"}),
 }
@@ -45,7 +60,7 @@ CONFIGURATIONS = {
 def build(name):
     """Return the System, its positions and a new integrator."""
     kind, energy, parts, options = CONFIGURATIONS[name]
-    system = oscillators()
+    system = split_oscillators() if "groups" in options else oscillators()
     positions = with_rigid_bodies(system) if "constraints" in parts else np.zeros((6, 3))
     if "sites" in parts:
         system.setVirtualSite(system.addParticle(0), openmm.ThreeParticleAverageSite(8, 9, 10, 0.5, 0.25, 0.25))
@@ -59,8 +74,12 @@ def steps_of(name):
     return STEPS + 700 * (name == "exact")
 
 
+def is_in_first_release(name):
+    return not name.startswith(("exact", "groups"))
+
+
 def stored(name):
-    with zipfile.ZipFile(DATA / "exact1.zip" if name.startswith("exact") else ARCHIVE) as archive:
+    with zipfile.ZipFile(ARCHIVE if is_in_first_release(name) else DATA / "exact1.zip") as archive:
         return archive.read(name)
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -15,10 +16,11 @@ from ..runs.catalogue import BUILTINS, with_barostat
 from ..studies.batches import available_cores, local_processes
 from ..systems import Model, reduced_temperature
 from ..systems.files import CONSTRAINTS, load_with_force_field, load_with_system, minimized
+from ..systems.preparation import prepare_system
 
 _BUILDER_OPTIONS = ("n_particles", "density", "sigma", "epsilon", "mass", "w", "barrier", "solvent")
 _FILE_OPTIONS = ("forcefield", "system_xml", "constraints", "cutoff")
-SYSTEM_OPTIONS = (*_BUILDER_OPTIONS, *_FILE_OPTIONS, "pressure", "beta")
+SYSTEM_OPTIONS = (*_BUILDER_OPTIONS, *_FILE_OPTIONS, "pressure", "beta", "prepare")
 
 
 def _number(kind: type, wanted: str, is_allowed: Callable[[Any], bool]) -> Callable[[str], Any]:
@@ -65,6 +67,12 @@ def add_system(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     )
     parser.add_argument("--seed", type=seed, help="default: a random one")
     add_platform(parser)
+    parser.add_argument(
+        "--prepare",
+        action="store_const",
+        const=True,
+        help="apply prepare_system: faster sampling of averages, with kinetics that are not physical",
+    )
     bath = parser.add_argument_group("heat bath")
     either = bath.add_mutually_exclusive_group()
     either.add_argument("--temperature", type=positive_number, help="K; default 300 for molecules")
@@ -104,8 +112,8 @@ def temperature(options: argparse.Namespace) -> float:
     return float(reduced_temperature(options.beta or 1, options.epsilon or 1).value_in_unit(unit.kelvin))
 
 
-def build_model(options: argparse.Namespace, barostat_seed: int = 0) -> Model:
-    """Build or load the system. A user's structure still needs `ready`."""
+def build_model(options: argparse.Namespace, barostat_seed: int = 0, force_groups: bool = False) -> Model:
+    """Build or load the system. A user's structure still needs `ready`. `force_groups` is for `prepare_system`."""
     name, builtin = options.system, BUILTINS.get(options.system)
     if not builtin and not Path(name).is_file():
         raise ValueError(f"{name!r} is neither a file nor a built-in system ({', '.join(BUILTINS)})")
@@ -123,6 +131,8 @@ def build_model(options: argparse.Namespace, barostat_seed: int = 0) -> Model:
     else:
         raise ValueError(f"{name} needs --forcefield (such as amber14-all.xml amber14/tip3p.xml) or --system")
     with_barostat(model.system, options.pressure, temperature(options), barostat_seed)
+    if options.prepare:
+        print(prepare_system(model.system, force_groups=force_groups), file=sys.stderr)
     return model
 
 

@@ -12,17 +12,22 @@ import openmm
 
 from .._platforms import HOST_PRECISION, choose_platform
 from .._tables import aligned
-from ..integrators import GeneralizedLangevinIntegrator, GHMCIntegrator
+from ..integrators import ExactLangevinIntegrator, GeneralizedLangevinIntegrator, GHMCIntegrator
+from ..integrators.base import KineticIntegrator
+from ..kinetic import KineticEnergy
 from ..programs.plan import SPLITTINGS
-from ..runs.catalogue import default_inner_step
+from ..programs.warm_up import default_interval
+from ..runs.catalogue import default_inner_step, default_step
 from ..runs.folder import RunFolder
-from ..runs.setup import Setup, new_seed
+from ..runs.setup import Setup, finish_warm_up, new_seed
 from ..runs.summary import summarize, table_of
 from ..studies.tuning import warmed_up
+from ..systems import Model
 from . import calls
 from . import options as shared
 
-_INTEGRATORS = {"ghmc": GHMCIntegrator, "langevin": GeneralizedLangevinIntegrator}
+_BY_HAND = {"ghmc": GHMCIntegrator, "langevin": GeneralizedLangevinIntegrator}
+_HAND_SETTINGS = ("splitting", "momentum_update", "substeps")
 _DEFAULTS = {
     "kinetic": "quadratic",
     "steps": 10_000,
@@ -53,9 +58,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--step-size", type=shared.positive_number, help="ps per step; the default suits the system")
     parser.add_argument("--substeps", type=shared.count, help="force evaluations per step; default 1")
     parser.add_argument(
-        "--interval", type=shared.count, help="steps between frames; default: 10, or more for long runs"
+        "--interval",
+        type=shared.count,
+        help="steps between frames; default: 10 (0.5 ps with exact), or more for long runs",
     )
-    parser.add_argument("--integrator", choices=_INTEGRATORS, help="default ghmc; langevin has no Hamiltonian test")
+    parser.add_argument(
+        "--integrator",
+        choices=("exact", *_BY_HAND),
+        help="default ghmc, or exact with --prepare; exact tunes itself, and langevin has no Hamiltonian test",
+    )
     parser.add_argument("--splitting", choices=SPLITTINGS, help="default FHF")
     parser.add_argument("--momentum-update", choices=("auto", "hmc", "mala", "ou"), help="default auto")
     either = parser.add_mutually_exclusive_group()
@@ -124,29 +135,51 @@ def _resumed_settings(folder: RunFolder, requested: dict[str, Any]) -> dict[str,
 
 
 def _prepare(options: argparse.Namespace, requested: dict[str, Any]) -> tuple[dict[str, Any], Any, openmm.Context, str]:
-    settings: dict[str, Any] = (
-        _DEFAULTS | {"seed": secrets.randbelow(2**31), "temperature": shared.temperature(options)} | requested
-    )
+    by_hand = [name for name in _HAND_SETTINGS if name in requested]
+    chosen = {"seed": secrets.randbelow(2**31), "temperature": shared.temperature(options)}
+    settings: dict[str, Any] = _DEFAULTS | chosen | ({"integrator": "exact"} if options.prepare and not by_hand else {})
+    settings |= requested
+    if (is_exact := settings["integrator"] == "exact") and by_hand:
+        raise ValueError(f"{shared.flag(by_hand[0])} does not apply to --integrator exact, which tunes itself")
     rng = np.random.default_rng(settings["seed"])
     energy = calls.kinetic_energy(settings["kinetic"], **shared.given(options, ("w",)))
-    model = shared.build_model(options, new_seed(rng))
-    settings.setdefault("step_size", settings["substeps"] * default_inner_step(options.system, model.system, requested))
-    settings.setdefault("interval", max(min(10, settings["steps"] // 20), settings["steps"] // 10_000, 1))
+    model = shared.build_model(options, new_seed(rng), force_groups=is_exact)
+    integrator = (_self_tuning if is_exact else _set_by_hand)(settings, model, energy)
     if settings["interval"] > settings["steps"]:
         raise ValueError("--interval is larger than --steps, so no frame would be written")
     platform, properties = choose_platform(model.system.getNumParticles(), options.platform, options.precision)
     settings["platform"] = platform.getName()
     settings["precision"] = properties.get("Precision") or HOST_PRECISION[settings["platform"]]
-    integrator = _INTEGRATORS[settings["integrator"]](
-        settings["temperature"], settings["friction"], settings["step_size"], model.system, energy,
-        settings["splitting"], settings["momentum_update"], settings["substeps"],
-    )  # fmt: skip
     print("Preparing the system.", flush=True)
     setup = Setup.of(
         shared.ready(options, model), *(settings[name] for name in ("temperature", "friction", "platform", "precision"))
     )
-    with warnings.catch_warnings(action="ignore"):
-        setup = setup.at(warmed_up(setup, energy, rng, rounds=15))
+    if not is_exact:
+        with warnings.catch_warnings(action="ignore"):
+            setup = setup.at(warmed_up(setup, energy, rng, rounds=15))
     integrator.setRandomNumberSeed(new_seed(rng))
     integrator_xml = openmm.XmlSerializer.serialize(integrator)  # smaller before it has a Context
-    return settings, model.topology, setup.start(integrator, rng), integrator_xml
+    context = setup.start(integrator, rng)
+    if is_exact:
+        finish_warm_up(context)
+    return settings, model.topology, context, integrator_xml
+
+
+def _set_by_hand(settings: dict[str, Any], model: Model, energy: KineticEnergy) -> KineticIntegrator:
+    inner_step = default_inner_step(settings["system"], model.system, settings)
+    settings.setdefault("step_size", settings["substeps"] * inner_step)
+    settings.setdefault("interval", max(min(10, settings["steps"] // 20), settings["steps"] // 10_000, 1))
+    return _BY_HAND[settings["integrator"]](
+        settings["temperature"], settings["friction"], settings["step_size"], model.system, energy,
+        settings["splitting"], settings["momentum_update"], settings["substeps"],
+    )  # fmt: skip
+
+
+def _self_tuning(settings: dict[str, Any], model: Model, energy: KineticEnergy) -> KineticIntegrator:
+    """Each frame follows a trajectory of its own."""
+    step_size = settings.setdefault("step_size", default_step(settings["system"], model.system, settings))
+    usual = default_interval(step_size)
+    settings.setdefault("interval", min(settings["steps"], usual * max(1, settings["steps"] // usual // 10_000)))
+    integrator = ExactLangevinIntegrator(settings["temperature"], settings["friction"], step_size, model.system, energy)
+    integrator.setInterval(min(settings["interval"], usual))
+    return integrator

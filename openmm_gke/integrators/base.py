@@ -82,7 +82,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         particles = Particles.of(system)
         check_forces(system)
         layout = assign_energy(energy, particles, announce=True)
-        check_integrable(layout, kT)
+        check_integrable(layout.special_shapes, kT)
         check_method("momentumUpdate", momentumUpdate, layout)
         description = Description(
             self._TESTED,
@@ -143,7 +143,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
     def setTemperature(self, temperature: Amount) -> None:
         """Set the temperature of the heat bath, in kelvin."""
         kT = thermal_energy(temperature)
-        check_integrable(self._description.shapes, kT)
+        check_integrable(self._description.shapes.special_shapes, kT)
         if kT != self._variables[var.kT] and any(
             shape.energy_scale for shape in self._description.shapes.special_shapes
         ):

@@ -61,7 +61,7 @@ class Momenta:
 
     def redraw_special(self, kT: float) -> None:
         """Draw anew where U is not quadratic. The present momenta are the seed, so that a seeded run stays one."""
-        check_integrable(self.layout, kT)
+        check_integrable(self.layout.special_shapes, kT)
         z = self.read(kT)
         self.write(self.layout.resample(z, kT, np.random.default_rng(zlib.crc32(z.tobytes()))), kT)
 

@@ -91,7 +91,7 @@ class Walkers:
         self._layout = energy._layout(np.ones(1))
         if self._layout.modes:
             raise ValueError("Walkers cannot take AlongModes; write the energy with Custom in zx, zy and zz")
-        check_integrable(self._layout, self._kT)
+        check_integrable(self._layout.special_shapes, self._kT)
         self._splitting = one_of("splitting", splitting, SPLITTINGS)
         self._method = check_method("momentum_update", momentum_update, self._layout)
         self._platform = choose_platform(1, platform, precision)

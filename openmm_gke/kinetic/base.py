@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,11 +61,35 @@ class KineticEnergy(ABC):
         `temperature` matters, and is required, only where `energy_scale` is fixed.
         """
         layout = self._layout(np.ones(integer("n_particles", n_particles)))
-        if temperature is None and any(shape.energy_scale for shape in layout.special_shapes):
-            raise ValueError(f"{self!r} has a fixed energy_scale, so sample() needs a temperature")
-        kT = 1.0 if temperature is None else thermal_energy(temperature)
-        check_integrable(layout, kT)
+        kT = self._thermal_energy(temperature, layout.special_shapes, "sample")
         return layout.sample(kT, np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0)))
+
+    def effective_mass(self, temperature: Amount | None = None) -> float:
+        """Return 1/⟨u″⟩: the factor on the mass that gives the quadratic energy the same mean squared speed.
+
+        With several shapes, ⟨u″⟩ is the mean over the components that do not stay quadratic. `temperature` is as
+        for `sample`.
+
+        >>> from openmm_gke.kinetic import LogCosh
+        >>> round(LogCosh(1).effective_mass(), 3)
+        2.0
+        """
+        counts = self._shape_counts()
+        kT = self._thermal_energy(temperature, counts, "effective_mass")
+        total = sum(count * shape.mean_curvatures(shape.beta(kT)).mean() for shape, count in counts.items())
+        return float(counts.total() / total) if counts else 1.0
+
+    def _shape_counts(self) -> Counter[Shape]:
+        """Return the number of components under each shape that is not quadratic, for one particle."""
+        layout = self._layout(np.ones(1))
+        return Counter(layout.shapes[code] for code in layout.codes.ravel() if code)
+
+    def _thermal_energy(self, temperature: Amount | None, shapes: Collection[Shape], method: str) -> float:
+        if temperature is None and any(shape.energy_scale for shape in shapes):
+            raise ValueError(f"{self!r} has a fixed energy_scale, so {method}() needs a temperature")
+        kT = 1.0 if temperature is None else thermal_energy(temperature)
+        check_integrable(shapes, kT)
+        return kT
 
     def _curves(self) -> list[tuple[str, Shape]]:
         shapes = self._layout(np.ones(1)).special_shapes or Layout.quadratic(1).shapes
@@ -129,9 +155,9 @@ def component_shape(name: str, energy: KineticEnergy) -> Shape:
     return energy._shape
 
 
-def check_integrable(layout: Layout, kT: float) -> None:
+def check_integrable(shapes: Iterable[Shape], kT: float) -> None:
     """Refuse a temperature at which a slowly growing energy with a fixed scale has no distribution."""
-    for shape in layout.special_shapes:
+    for shape in shapes:
         if shape.energy_scale and not is_integrable(shape.beta(kT) * shape.landscape.growth, shape.dimension):
             raise ValueError(
                 f"exp(-U/kT) is not integrable at this temperature for u = {shape.formula}; "

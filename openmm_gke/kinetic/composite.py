@@ -1,5 +1,6 @@
 """Kinetic energies made of other kinetic energies."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -69,6 +70,12 @@ class ByAtoms(KineticEnergy):
         atom_indices("ByAtoms", self._atoms, len(atoms))
         for indices, energy in self._selections:
             energy._place(layout, np.array(indices))
+
+    def _shape_counts(self) -> Counter[Shape]:
+        counts: Counter[Shape] = Counter()
+        for indices, energy in self._selections:
+            counts.update({shape: len(indices) * count for shape, count in energy._shape_counts().items()})
+        return counts
 
     def _curves(self) -> list[tuple[str, Shape]]:
         return [curve for _, energy in self._selections for curve in energy._curves()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +66,9 @@ class AlongModes(KineticEnergy):
         if not self._shape.is_quadratic:
             layout.modes = Modes(self._shape, (basis * np.sign(lengths)).T.reshape(self._directions.shape))
         return layout
+
+    def _shape_counts(self) -> Counter[Shape]:
+        return self._energy._shape_counts()
 
     def _curves(self) -> list[tuple[str, Shape]]:
         return [(repr(self), self._shape)]

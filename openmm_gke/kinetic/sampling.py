@@ -24,14 +24,24 @@ class EnvelopeSampler:
         self._log_density_of_z = log_density
         self._dimension = dimension
         self._scale, reach = self._scale_and_reach()
-        edges = np.linspace(-1, 1, _CELLS_PER_AXIS[dimension] + 1)
         self._extent = np.arcsinh(reach / self._scale)
-        self._width = self._extent * (edges[1] - edges[0])
-        grid = np.stack(np.meshgrid(*[edges] * dimension, indexing="ij"), axis=-1)
-        corners = self._log_density(grid * self._extent)
+        self._width = self._extent * (2 / _CELLS_PER_AXIS[dimension])
+        corners = self._log_density(self._corners())
         self.log_integral = float(logsumexp(corners) + np.log(self._width * self._scale).sum())
         sides = itertools.product([slice(1, None), slice(None, -1)], repeat=dimension)
         self._envelope = np.max([corners[side] for side in sides], axis=0) + _MARGIN
+
+    def _corners(self) -> Array:
+        edges = np.linspace(-1, 1, _CELLS_PER_AXIS[self._dimension] + 1)
+        return np.stack(np.meshgrid(*[edges] * self._dimension, indexing="ij"), axis=-1) * self._extent
+
+    def mean(self, function: Callable[[Array], Array]) -> Array:
+        """Average `function`, which maps points to rows of values, by the trapezoidal rule."""
+        t = self._corners().reshape(-1, self._dimension)
+        log_weights = self._log_density(t)
+        kept = log_weights > log_weights.max() - _NEGLIGIBLE
+        weights = np.exp(log_weights[kept] - log_weights.max())
+        return np.average(function(self._scale * np.sinh(t[kept])), axis=0, weights=weights)
 
     def _scale_and_reach(self) -> tuple[Array, Array]:
         """Return, for each axis, the typical size of z and the size that it never passes."""

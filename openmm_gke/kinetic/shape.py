@@ -104,6 +104,20 @@ class Shape:
         sphere = np.log(np.pi * (self.dimension - 1)) if self.is_radial else 0
         return -beta * (self.value(points) - self.landscape.minimum) - _sampler(self, beta).log_integral - sphere
 
+    def mean_curvatures(self, beta: float) -> Array:
+        """Return ⟨u″⟩ along each axis. Integration by parts makes it β⟨u′²⟩, which also holds at a kink."""
+        sampler = _sampler(self, beta)
+        if not self.is_radial:
+            return beta * sampler.mean(lambda z: self.gradient(z) ** 2)
+        squares = sampler.mean(lambda radius: self.gradient(radius * np.eye(self.dimension)[0]) ** 2)
+        return np.full(self.dimension, beta * squares.sum() / self.dimension)
+
+    @property
+    def is_a_mass(self) -> bool:
+        """Whether u is a quadratic form, with any coefficients."""
+        energy = self.formula.xreplace(self._substitution(self.variables))
+        return bool(energy.is_polynomial(*self.variables) and sympy.total_degree(energy) == 2)
+
     def along_first_axis(self, points: Array) -> Array:
         """Evaluate u at (r, 0, 0), for `points` of shape (..., 1)."""
         return self.value(points * np.eye(self.dimension)[0])

@@ -40,6 +40,12 @@ def default_inner_step(name: str, system: openmm.System, options: dict[str, Any]
     return float(BUILTINS[name].inner_step * time_unit)
 
 
+def default_step(name: str, system: openmm.System, options: dict[str, Any]) -> float:
+    """For the integrator that tunes itself, whose step only sets the clock: a molecule's usual 2 fs."""
+    is_molecule = name not in BUILTINS or BUILTINS[name].temperature
+    return 0.002 if is_molecule else default_inner_step(name, system, options)
+
+
 def default_observables(name: str, topology: app.Topology, positions: Array) -> dict[str, Observable]:
     import mdtraj
 

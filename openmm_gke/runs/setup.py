@@ -100,6 +100,17 @@ class Setup:
         return context
 
 
+def finish_warm_up(context: openmm.Context) -> None:
+    """Leave an `ExactLangevinIntegrator` tuned, with its clock and its statistics at zero."""
+    integrator = context.getIntegrator()
+    while not integrator.isWarmedUp():
+        integrator.step(integrator.getInterval())
+    integrator.step(integrator.getInterval())
+    integrator.resetStatistics()
+    context.setStepCount(0)
+    context.setTime(0)
+
+
 def nanometers(lengths: Any) -> Array:
     return np.array(without_units(lengths), dtype=float)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from contextlib import nullcontext
 from dataclasses import replace
@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from openmm import unit
 
-from .._arguments import Amount, integer, non_negative, positive
+from .._arguments import Amount, integer, non_negative, positive, thermal_energy
 from .._tables import with_error
 from ..analysis import Estimate, estimate
 from ..analysis.observables import Observable
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import checked_energy
+from ..kinetic.matching import is_only_masses, matched_quadratic
 from ..programs.particles import Particles, assign_energy
 from ..runs.setup import Setup, Source, new_seed
 from .batches import ONE_SIMULATION_AT_A_TIME, local_processes
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BASELINE, LANGEVIN, EXACT = "quadratic", "LangevinMiddle", "ExactLangevin"
+_CONTROL = " as a mass"
 _CLEAR = 2.5  # standard errors
 
 
@@ -52,6 +54,7 @@ def compare(
 
     Each candidate is tuned and then run afresh as independent replicas. The baselines are quadratic
     GHMC, and `ExactLangevinIntegrator` and `LangevinMiddleIntegrator` with its inner step as their step.
+    Each shape also gets a control, "NAME as a mass": the quadratic energy with its effective mass and friction.
 
     Parameters
     ----------
@@ -66,7 +69,7 @@ def compare(
     force_evaluations
         The length of each replica.
     tuning_budget
-        Seconds for each candidate.
+        Seconds for each candidate. `ExactLangevinIntegrator` takes its whole warm-up.
     executor
         Any `concurrent.futures.Executor`. The default is one local process for each core.
     progress
@@ -76,6 +79,7 @@ def compare(
 
     setup = replace(Setup.of(source, temperature, friction, platform, precision), threads=1)
     named = _named(candidates, setup)
+    named |= _controls(named, setup)
     if not isinstance(observables, Mapping) or not observables or not all(map(callable, observables.values())):
         raise ValueError("observables must map names to functions, such as {'x': analysis.coordinate(0)}")
     functions = dict(observables)
@@ -138,6 +142,15 @@ def _named(candidates: Any, setup: Setup) -> dict[str, Candidate]:
     return named
 
 
+def _controls(named: dict[str, Candidate], setup: Setup) -> dict[str, Candidate]:
+    kT = thermal_energy(setup.temperature)
+    return {
+        name + _CONTROL: replace(candidate, kinetic_energy=matched_quadratic(candidate.kinetic_energy, kT))
+        for name, candidate in named.items()
+        if not is_only_masses(candidate.kinetic_energy) and name + _CONTROL not in named
+    }
+
+
 def _submit(pool: Executor, function: Callable[..., Any], *arguments: Any) -> Future:
     # Observables are often lambdas, which the standard pickle cannot send to a worker.
     import cloudpickle
@@ -186,6 +199,7 @@ def _rows(observable: str, samplers: dict[str, Sampler], runs: dict[str, list[Re
                 "gain_stderr": gain * gain_error,
                 "verdict": verdict(name, result, base, gain, gain_error),
                 "limited_by_frames": bool(replicas[0].is_thinned and result.effective_samples > frames / 2),
+                "effective_mass": (sampler.energy or Quadratic()).effective_mass(sampler.setup.temperature),
             }
         )
     return rows
@@ -239,6 +253,7 @@ def _table(rows: list[Row]) -> list[tuple[str, ...]]:
 
 def _notes(rows: list[Row]) -> tuple[str, ...]:
     notes = ["The gain and the verdict compare effective samples (ESS) per force evaluation with quadratic GHMC."]
+    notes += _against_controls(rows)
     if fast := sorted({row["observable"] for row in rows if row["limited_by_frames"]}):
         notes.append(
             f"Frames are nearly independent for {', '.join(fast)}, so ESS is a lower bound; "
@@ -247,6 +262,19 @@ def _notes(rows: list[Row]) -> tuple[str, ...]:
     if all(row["candidate"] != LANGEVIN for row in rows):
         notes.append(f"{LANGEVIN} blew up at every step size tried.")
     return tuple(notes)
+
+
+def _against_controls(rows: list[Row]) -> Iterator[str]:
+    by_name = {(row["observable"], row["candidate"]): row for row in rows}
+    for (observable, name), row in by_name.items():
+        control = by_name.get((observable, name + _CONTROL))
+        if control and not any("not converged" in each["verdict"] for each in (row, control)):
+            ratio = row["ess_per_evaluation"] / control["ess_per_evaluation"]
+            errors = (each["ess_per_evaluation_stderr"] / each["ess_per_evaluation"] for each in (row, control))
+            yield (
+                f"For {observable}, {name} gains {with_error(ratio, ratio * math.hypot(*errors))} over the quadratic "
+                f"energy with its effective mass (x {row['effective_mass']:.3g})."
+            )
 
 
 def _draw(figure: Figure, rows: list[Row]) -> None:
@@ -276,6 +304,10 @@ def _draw(figure: Figure, rows: list[Row]) -> None:
             ax.locator_params(axis="x", nbins=4)
             if value != "mean":
                 ax.set_xlim(left=0)
-        labels = [f"{row['candidate'][:50]} ({row['verdict']})" for row in chosen]
+        labels = [f"{_shortened(row['candidate'])} ({row['verdict']})" for row in chosen]
         axes[0].set_yticks(range(len(chosen)), labels, parse_math=False)
         axes[0].set_ylim(-0.5, len(chosen) - 0.5)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= 50 else f"{name[:35]}...{name[-12:]}"

@@ -15,7 +15,7 @@ from ..analysis import estimate
 from ..analysis.observables import Observable, measured
 from ..integrators import ExactLangevinIntegrator
 from ..kinetic import KineticEnergy, Quadratic
-from ..runs.setup import Setup, approach, nanometers
+from ..runs.setup import Setup, approach, finish_warm_up, nanometers
 from .tuning import fastest_settings, warmed_up
 
 _MOST_FRAMES = 10_000
@@ -77,10 +77,7 @@ def prepare_self_tuning(setup: Setup, step_size: float, seed: int) -> Sampler:
     integrator = ExactLangevinIntegrator(setup.temperature, setup.friction, step_size, setup.system)
     context, interval = setup.start(integrator, np.random.default_rng(seed)), integrator.getInterval()
     with warnings.catch_warnings(action="ignore"):
-        while not integrator.isWarmedUp():
-            integrator.step(interval)
-        integrator.step(interval)
-    integrator.resetStatistics()
+        finish_warm_up(context)
     return Sampler(
         setup.at(context), Quadratic(), interval * step_size, integrator.getSubsteps(), copy.copy(integrator)
     )

@@ -116,7 +116,7 @@ def _water_masses(system: openmm.System, molecules: Molecules, report: Preparati
         report.changed.append(f"{len(waters)} rigid waters weigh {oxygen:g} Da (O) and {hydrogen:g} Da (H).")
         report.consequences.extend([_KINETICS, _DENSITY])
     if others := len(molecules.triangles) - len(waters):
-        report.left_alone.append(f"{others} rigid molecules that are shaped like water and do not have its masses.")
+        report.left_alone.append(f"{others} rigid waters, or molecules of that shape, whose masses are not natural.")
     if not molecules.triangles and system.usesPeriodicBoundaryConditions():
         report.left_alone.append("The solvent, which holds no rigid water.")
     return {atom: mass for atoms in waters for atom, mass in zip(atoms, (oxygen, hydrogen, hydrogen), strict=True)}
@@ -129,7 +129,7 @@ def _hydrogen_masses(system: openmm.System, molecules: Molecules, report: Prepar
         report.changed.append(f"{len(new)} hydrogens weigh {span} Da, taken from the atoms that they are bonded to.")
         report.consequences.extend([_KINETICS] + [_BENDING] * bool(system.getNumConstraints()))
     if molecules.heavy_hydrogens:
-        report.left_alone.append(f"{molecules.heavy_hydrogens} hydrogens that are heavier already.")
+        report.left_alone.append(f"{molecules.heavy_hydrogens} hydrogens that are heavier than natural already.")
     return masses
 
 

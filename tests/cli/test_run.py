@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import openmm
 import pytest
 from helpers import TOLERANCE, VILLIN, frames, log
 
+import openmm_gke as gke
 from openmm_gke import kinetic
 from openmm_gke.cli import calls
 
@@ -41,6 +43,16 @@ def test_built_in_systems_run_and_are_analyzed(system, cli):
     assert Path("out/analysis.png").exists()
 
 
+def test_a_prepared_molecule_runs_on_the_self_tuning_integrator_and_resumes(cli):
+    cli("run alanine-dipeptide --prepare --steps 300 --interval 30 --seed 1 --out out")
+    cli("run --resume --prepare --steps 600 --out out")
+    integrator = gke.restore_integrator(openmm.XmlSerializer.deserialize(Path("out/integrator.xml").read_text()))
+    assert (type(integrator), integrator.getGroups()) == (gke.ExactLangevinIntegrator, [(0, 1), (20, 2)])
+    assert log("out")["time_ps"] == pytest.approx(0.06 * np.arange(1, 21))
+    assert 0.5 < log("out")["hamiltonian_acceptance"].mean() < 1
+    assert json.loads(cli("analyze out --json"))["frames"] == 20
+
+
 def test_analyze_streams_the_whole_trajectory(cli, monkeypatch):
     monkeypatch.setattr("openmm_gke.runs.summary._COORDINATES_IN_MEMORY", 21)
     cli("run double-well-1d --steps 1000 --seed 1 --out out")
@@ -61,6 +73,7 @@ def test_analyze_streams_the_whole_trajectory(cli, monkeypatch):
         ("run wca --kinetic 'relativistic(' --out o", "cannot read"),
         ("run wca --kinetic 'custom(z^3)' --out o", "not even"),
         ("run wca --kinetic 'power_law(9**9**9)' --out o", "--kinetic"),
+        ("run wca --integrator exact --substeps 4 --out o", "--substeps does not apply"),
         ("run wca --w 2 --out o", "--w does not apply"),
         ("run wca --n-particles 2 --out o", "at least 7"),
         ("run wca --platform CPU --precision double --out o", "mixed precision only"),

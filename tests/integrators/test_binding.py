@@ -6,12 +6,12 @@ import numpy as np
 import openmm
 import pytest
 from helpers import (
+    EXACT,
     GHMC,
     MASSES,
     TEMPERATURE,
     TOLERANCE,
     XI_SQUARED,
-    both_integrators,
     constrained,
     deviation,
     every_integrator,
@@ -58,19 +58,25 @@ OTHER_SYSTEMS = {
 }
 
 
-@both_integrators
-@pytest.mark.parametrize("platform", ["CPU", "OpenCL-mixed"])
+@every_integrator
 @pytest.mark.parametrize("difference", OTHER_SYSTEMS)
-def test_another_system_than_the_contexts_is_refused(difference, platform, kind):
-    simulation = simulate(OTHER_SYSTEMS[difference](), make(kind, oscillators()), platform)
+def test_another_system_than_the_contexts_is_refused(difference, kind):
+    simulation = simulate(OTHER_SYSTEMS[difference](), make(kind, oscillators()), "CPU")
     with pytest.raises(ValueError, match=f"differs in its {difference}.*create the integrator from"):
         simulation.step(1)
 
 
+@pytest.mark.parametrize("platform", ["OpenCL-mixed"])
+def test_on_a_device_too(platform):
+    with pytest.raises(ValueError, match="differs in its masses"):
+        simulate(oscillators(2 * MASSES), make(GHMC, oscillators()), platform).step(1)
+
+
+@pytest.mark.parametrize("kind", [GHMC, EXACT])
 @pytest.mark.parametrize("difference", OTHER_SYSTEMS)
-def test_inside_a_compound_integrator_too(difference):
+def test_inside_a_compound_integrator_too(difference, kind):
     system, outer = OTHER_SYSTEMS[difference](), openmm.CompoundIntegrator()
-    outer.addIntegrator(make(GHMC, oscillators()))
+    outer.addIntegrator(make(kind, oscillators()))
     with pytest.raises(openmm.OpenMMException, match="not the Context's System"):
         simulate(system, outer, positions=np.eye(system.getNumParticles(), 3)).step(1)
 

@@ -150,6 +150,16 @@ def test_it_warms_up_and_samples_without_pythons_step(wrapping):
     assert simulation.context.getTime()._value == pytest.approx(simulation.currentStep)
 
 
+def test_a_minimization_between_steps_leaves_nothing_stale():
+    system = oscillators()
+    simulation = simulate(system, tuned(system, ENERGY, 0.02, 0.1, 3), "CPU", np.ones((6, 3)))
+    for _ in range(3):
+        simulation.step(2)
+        simulation.minimizeEnergy()
+    simulation.step(3)
+    assert simulation.integrator.getStatistics().hamiltonian_acceptance > 0.98
+
+
 def test_positions_that_never_meet_a_trajectory_are_warned_of():
     system = oscillators()
     simulation = simulate(system, tuned(system, None, 0.1, 0.01, 100))

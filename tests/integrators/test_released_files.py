@@ -71,6 +71,7 @@ def test_a_released_run_continues_whole(name, source, carrier):
     with warnings.catch_warnings(record=True, action="always") as caught:
         simulation.step(40)
     has_the_old_guard = source != "new" and isinstance(new, GHMC) and system.getNumConstraints() > 0
+    has_the_old_guard &= released.is_in_first_release(name)
     assert any("earlier release" in str(warning.message) for warning in caught) == has_the_old_guard
     assert integrator.getStatistics().steps == simulation.currentStep == released.steps_of(name) + 40
     assert integrator.getStatistics().hamiltonian_acceptance > 0.5

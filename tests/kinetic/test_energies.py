@@ -1,5 +1,7 @@
 """The built-in energies: values, gradients, samplers and parameters."""
 
+import math
+
 import numpy as np
 import pytest
 from energies import CASES
@@ -10,6 +12,7 @@ from matplotlib.figure import Figure
 from openmm import unit
 
 from openmm_gke import kinetic
+from openmm_gke.kinetic.matching import is_only_masses, matched_quadratic
 
 POINTS = np.random.default_rng(0).normal(scale=1.5, size=(200, 3))
 
@@ -58,8 +61,9 @@ def test_plateaus_have_their_closed_forms(a, gap):
 @given(st.floats(1.05, 12), st.floats(-50, 50))
 def test_power_laws_are_even_with_an_odd_gradient(exponent, z):
     energy = kinetic.PowerLaw(exponent)
-    assert energy.value(-z) == energy.value(z) == pytest.approx(abs(z) ** exponent / exponent)
-    assert -energy.gradient(-z) == energy.gradient(z) == pytest.approx(np.sign(z) * abs(z) ** (exponent - 1))
+    # NumPy's power of a negative number can differ in the last bit.
+    assert energy.value([-z, z]) == pytest.approx(abs(z) ** exponent / exponent, rel=1e-12)
+    assert energy.gradient([-z, z]) * [-1, 1] == pytest.approx(np.sign(z) * abs(z) ** (exponent - 1), rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -92,3 +96,26 @@ def test_the_density_of_each_shape_integrates_to_one(name):
         grid = np.stack(np.meshgrid(*[t] * shape.dimension), axis=-1)
         density = np.exp(shape.log_density(np.sinh(grid), shape.beta(KT))) * np.cosh(grid).prod(axis=-1)
         assert density.sum() * (t[1] - t[0]) ** shape.dimension == pytest.approx(1, abs=2e-3)
+
+
+@every_energy
+def test_the_effective_mass_gives_the_mean_squared_speed(case):
+    z = case.energy.sample(100_000, TEMPERATURE, seed=2)
+    control, scales = matched_quadratic(case.energy, KT), np.array(case.scales) / KT
+    speeds, curvatures = scales * case.energy.gradient(z) ** 2, control.gradient(np.ones((1, 3)))[0]
+    assert is_only_masses(control)
+    assert max(deviation(speeds[:, axis], curvatures[axis]) for axis in range(3)) < TOLERANCE
+    shaped = curvatures[:2] if curvatures[2] == 1 else curvatures  # some leave the third axis quadratic
+    assert 1 / case.energy.effective_mass(TEMPERATURE) == pytest.approx(np.mean(shaped), rel=5e-3)
+
+
+def test_effective_masses_have_their_closed_forms():
+    heavy, quartic = kinetic.Custom("z^2/8"), kinetic.PowerLaw(4)
+    assert kinetic.LogCosh(3).effective_mass() == pytest.approx(4 / 3)
+    assert quartic.effective_mass() == pytest.approx(math.gamma(1 / 4) / (6 * math.gamma(3 / 4)))
+    assert kinetic.ByAtoms([([0, 1], heavy), ([2], kinetic.LogCosh(1))]).effective_mass() == pytest.approx(3)
+    modes = kinetic.AlongModes([[1, 0, 0], [0, 0, 0]], kinetic.LogCosh(1))
+    assert [modes.effective_mass(), matched_quadratic(modes, KT).effective_mass()] == pytest.approx([2, 2])
+    assert [is_only_masses(energy) for energy in (heavy, quartic, modes)] == [True, False, False]
+    with pytest.raises(ValueError, match=r"effective_mass\(\) needs a temperature"):
+        kinetic.PowerLaw(4, energy_scale=1).effective_mass()

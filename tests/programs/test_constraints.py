@@ -20,6 +20,7 @@ from helpers import (
     rigid_body_deviation,
     sample,
     simulate,
+    tuned,
     water,
     with_rigid_bodies,
 )
@@ -111,11 +112,22 @@ def test_a_jointed_chain_has_the_law_of_its_angle_at_a_step_that_often_goes_out_
     system, positions = star(2, end_mass, has_site)
     integrator = GHMC(TEMPERATURE, 10, step, system)
     x, _ = sample(simulate(system, integrator, platform, positions), 1500, 8)
+    assert angle_deviation(x, end_mass) < TOLERANCE
+    assert integrator.getStatistics().nonfinite_proposals > 0
+
+
+@pytest.mark.filterwarnings("ignore:.*defeated the constraint solver")
+def test_the_self_tuning_integrator_samples_strongly_coupled_constraints():
+    system, positions = star(2, 12)
+    x, _ = sample(simulate(system, tuned(system, None, 0.025, 0.2, 1, friction=10), positions=positions), 1500, 1)
+    assert angle_deviation(x, 12) < TOLERANCE
+
+
+def angle_deviation(x, end_mass):
     cosines = np.sum((x[:, 1] - x[:, 0]) * (x[:, 2] - x[:, 0]), axis=1) / 0.15**2
     coupling = end_mass / (12 + end_mass)
     moments = [integrate.quad(lambda c, n=n: c**n * np.sqrt(1 - (coupling * c) ** 2), -1, 1)[0] for n in (2, 0)]
-    assert deviation(cosines**2, moments[0] / moments[1]) < TOLERANCE
-    assert integrator.getStatistics().nonfinite_proposals > 0
+    return deviation(cosines**2, moments[0] / moments[1])
 
 
 def largest_error_of_a_heavy_star(platform, steps):

@@ -16,7 +16,18 @@ import numpy as np
 import openmm
 import pytest
 from energies import CASES
-from helpers import ENERGY, EXACT, GHMC, both_integrators, has_opencl, make, need, oscillators, with_rigid_bodies
+from helpers import (
+    ENERGY,
+    EXACT,
+    GHMC,
+    both_integrators,
+    has_opencl,
+    make,
+    need,
+    oscillators,
+    split_oscillators,
+    with_rigid_bodies,
+)
 
 import openmm_gke as gke
 from openmm_gke import kinetic
@@ -138,10 +149,10 @@ def test_coupled_constraints_and_virtual_sites_compile(tmp_path):
     assert not compile_for_cuda(system, GHMC(300, 1, 0.1, system, substeps=2), tmp_path, ["mixed"])
 
 
-def test_the_self_tuning_integrator_compiles(tmp_path):
-    system = oscillators()
+def test_the_self_tuning_integrator_and_multiple_time_steps_compile(tmp_path):
+    system = split_oscillators()
     with_rigid_bodies(system)
-    integrator = EXACT(300, 1, 0.1, system, kinetic.ByAtoms([(range(6), ENERGY)]))
+    integrator = EXACT(300, 1, 0.1, system, kinetic.ByAtoms([(range(6), ENERGY)]), [(0, 1), (1, 2), (2, 2)])
     assert not compile_for_cuda(system, integrator, tmp_path, ["single", "mixed"])
 
 
