@@ -12,7 +12,6 @@ import loky
 import mdtraj
 import numpy as np
 import openmm
-from common import simulation_of
 from openmm import app
 
 import openmm_gke as gke
@@ -43,9 +42,10 @@ def peptide(is_constrained):
 class Run:
     def __init__(self, model, integrator, seed, steps_in_a_frame):
         integrator.setRandomNumberSeed(seed)
-        self._simulation, self._steps = simulation_of(model, integrator, "Reference"), steps_in_a_frame
+        self._simulation = app.Simulation(model.topology, model.system, integrator, openmm.Platform.getPlatform("Reference"))
+        self._simulation.context.setPositions(model.positions)
         self._simulation.context.setVelocitiesToTemperature(300, seed)
-        self._frame_time = steps_in_a_frame * integrator.getStepSize()._value
+        self._steps, self._frame_time = steps_in_a_frame, steps_in_a_frame * integrator.getStepSize()._value
         self.energies, self.positions = [], []
 
     def extend_to(self, picoseconds):
