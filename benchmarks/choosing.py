@@ -30,6 +30,7 @@ def on(*pairs):
 
 def double_well():
     candidates = {name: systems.paper_kinetic_energy(name) for name in ("U2", "U3", "U4", "U5")}
+    candidates["mass x 1/4"] = mass_times(0.25)
     observables = {"well": analysis.well(analysis.coordinate())}
     return systems.double_well_2d(), systems.reduced_temperature(), 1.0, candidates, observables
 

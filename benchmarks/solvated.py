@@ -1,6 +1,6 @@
 """ExactLangevinIntegrator against LangevinMiddleIntegrator at 2 fs: python benchmarks/solvated.py [NAME ...]
 
-The contenders take turns, with no argument beyond the usual ones. The three systems take about 5, 35 and 40 minutes
+The contenders take turns, with no argument beyond the usual ones. The cases take about 5, 40, 15 and 50 minutes
 on two cores. Keep the machine otherwise idle.
 """
 
@@ -16,12 +16,13 @@ from common import SCRIPT, report, simulation_of, villin, water, water_oxygens
 from openmm import app, unit
 
 import openmm_gke as gke
-from openmm_gke.integrators.groups import FAST_GROUP
+from openmm_gke.integrators.groups import BONDED
 
 FRAME = 0.5  # ps, which is one interval
 LAGS = (1, 3)  # frames. Growth between them leaves out the rattling in a cage of neighbours.
 STEPS_IN_A_FRAME = (70, 80, 90, 100, 110, 125, 140, 165)  # the ladder on which the control looks for a stable step
 PREPARED = "prepare_system"
+BONDED_GROUP = 1  # only to read its energy
 
 
 def dhfr(**options):
@@ -41,6 +42,9 @@ def dhfr(**options):
 def prepared(build, **switches):
     model = build()
     gke.prepare_system(model.system, **switches)
+    for force in model.system.getForces():
+        if isinstance(force, BONDED) and not force.getForceGroup():
+            force.setForceGroup(BONDED_GROUP)
     return model
 
 
@@ -48,13 +52,14 @@ VARIANTS = {
     "unchanged": lambda build: build(),
     "ewaldErrorTolerance=1e-4": lambda build: build(ewaldErrorTolerance=1e-4),
     PREPARED: prepared,
-    "prepare_system, force_groups=False": lambda build: prepared(build, force_groups=False),
+    "prepare_system, force_groups=True": lambda build: prepared(build, force_groups=True),
 }
 # The builder, the variants and the turns. Ours run one frame in each turn, and LangevinMiddle at 2 fs half a frame.
 CASES = {
-    "water": (lambda **options: water(steps=0, **SCRIPT | options), ["unchanged"], 200),
-    "test.pdb": (villin, list(VARIANTS), 50),
-    "dhfr": (dhfr, ["ewaldErrorTolerance=1e-4", PREPARED], 32),
+    "water": (lambda **options: water(steps=0, **SCRIPT | options), ["unchanged"], 160),
+    "test.pdb": (villin, [variant for variant in VARIANTS if variant != PREPARED], 50),
+    "test.pdb-prepared": (villin, [PREPARED], 40),
+    "dhfr": (dhfr, ["ewaldErrorTolerance=1e-4", PREPARED], 20),
 }
 
 
@@ -74,7 +79,7 @@ class Contender:
         self._steps += steps
         if self._steps % self.frame_steps == 0:
             self.frames.append(self.positions())
-            states = [self.simulation.context.getState(energy=True, groups=groups) for groups in (-1, {FAST_GROUP})]
+            states = [self.simulation.context.getState(energy=True, groups=groups) for groups in (-1, {BONDED_GROUP})]
             self.energies.append([state.getPotentialEnergy()._value for state in states])
         if hasattr(integrator, "getStatistics"):
             self.acceptances.append(integrator.getStatistics().hamiltonian_acceptance)

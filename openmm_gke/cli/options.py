@@ -112,7 +112,7 @@ def temperature(options: argparse.Namespace) -> float:
     return float(reduced_temperature(options.beta or 1, options.epsilon or 1).value_in_unit(unit.kelvin))
 
 
-def build_model(options: argparse.Namespace, barostat_seed: int = 0, force_groups: bool = False) -> Model:
+def build_model(options: argparse.Namespace, barostat_seed: int = 0, force_groups: bool | None = False) -> Model:
     """Build or load the system. A user's structure still needs `ready`. `force_groups` is for `prepare_system`."""
     name, builtin = options.system, BUILTINS.get(options.system)
     if not builtin and not Path(name).is_file():

@@ -143,7 +143,7 @@ def _prepare(options: argparse.Namespace, requested: dict[str, Any]) -> tuple[di
         raise ValueError(f"{shared.flag(by_hand[0])} does not apply to --integrator exact, which tunes itself")
     rng = np.random.default_rng(settings["seed"])
     energy = calls.kinetic_energy(settings["kinetic"], **shared.given(options, ("w",)))
-    model = shared.build_model(options, new_seed(rng), force_groups=is_exact)
+    model = shared.build_model(options, new_seed(rng), force_groups=None if is_exact else False)
     integrator = (_self_tuning if is_exact else _set_by_hand)(settings, model, energy)
     if settings["interval"] > settings["steps"]:
         raise ValueError("--interval is larger than --steps, so no frame would be written")

@@ -59,6 +59,10 @@ class Molecules:
                 heavy += len(partners) == 1 and _within(masses[atom], _HEAVY_HYDROGEN)
         return cls(masses, triangles, dict(hydrogens_of), heavy)
 
+    @property
+    def are_mostly_water(self) -> bool:
+        return 2 * 3 * len(self.triangles) > sum(mass > 0 for mass in self.masses)
+
     def waters(self) -> list[tuple[int, int, int]]:
         """Return the triangles that have water's natural masses."""
         return [

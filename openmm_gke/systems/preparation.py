@@ -43,7 +43,7 @@ class Preparation:
 
 
 def prepare_system(
-    system: openmm.System, *, water: bool = True, hydrogens: bool = True, force_groups: bool = True, ewald: bool = True
+    system: openmm.System, *, water: bool = True, hydrogens: bool = True, force_groups: bool | None = None, ewald: bool = True
 ) -> Preparation:
     """Edit `system` so that `ExactLangevinIntegrator` samples it faster. Call it before making the integrator.
 
@@ -59,6 +59,7 @@ def prepare_system(
         Move mass to the other hydrogens from the atoms that they are bonded to.
     force_groups
         Put the bonded forces in force group 20, which the integrator then evaluates twice in each inner step.
+        By default that is done unless most atoms are in rigid water, which then sets the step.
     ewald
         Lower the Ewald tolerance, so that the energy hardly jumps at the cutoff.
 
@@ -72,15 +73,19 @@ def prepare_system(
     """
     Particles.of(system)
     for name, value in (("water", water), ("hydrogens", hydrogens), ("force_groups", force_groups), ("ewald", ewald)):
-        if value not in (True, False):
+        if value not in (True, False) and (name, value) != ("force_groups", None):
             raise ValueError(f"{name} must be True or False, got {value!r}")
-    report = Preparation()
-    if force_groups:
+    report, molecules = Preparation(), Molecules.of(system)
+    if force_groups is None and molecules.are_mostly_water and not prepared_groups(system):
+        report.left_alone.append(
+            "The force groups, since water sets the step here and a fast group for bonded forces would cost more "
+            "than it gains. force_groups=True makes one."
+        )
+    elif force_groups or force_groups is None:
         _split_forces(system, report)
     if (water or hydrogens) and (reader := reader_of_masses(system)):
         report.left_alone.append(f"All masses, since the energy of the {reader} may depend on them.")
     elif water or hydrogens:
-        molecules = Molecules.of(system)
         masses = _water_masses(system, molecules, report) if water else {}
         set_masses(system, masses | (_hydrogen_masses(system, molecules, report) if hydrogens else {}))
     if ewald:

@@ -57,15 +57,19 @@ def energy(model):
 
 
 @pytest.mark.parametrize(("model", "sites"), [("tip3p", 0), ("tip4pew", 1), ("tip5p", 2)])
-def test_a_solvated_peptide_is_prepared_once(model, sites):
+@pytest.mark.parametrize(
+    ("force_groups", "water", "groups"), [(None, [4.4, 1.65, 1.65], None), (True, [8, 3, 3], [(0, 1), (20, 2)])]
+)
+def test_a_solvated_peptide_is_prepared_once(force_groups, water, groups, model, sites):
     system = solvated(model).system
-    before, report = masses(system), str(gke.prepare_system(system))
+    before, report = masses(system), str(gke.prepare_system(system, force_groups=force_groups))
     after = masses(system)
-    assert (after[22:].reshape(-1, 3 + sites) == [8, 3, 3, *[0] * sites]).all()
+    assert (after[22:].reshape(-1, 3 + sites) == [*water, *[0] * sites]).all()
     assert after[:22].sum() == pytest.approx(before[:22].sum())
     assert after[:22].min() > 1.7
     assert not Particles.of(system).are_strongly_coupled
-    assert EXACT(300, 1, 0.002, system).getGroups() == [(0, 1), (20, 2)]
+    assert EXACT(300, 1, 0.002, system).getGroups() == groups
+    assert ("force_groups=True" in report) == (groups is None)
     for words in ("Kinetics", "density", "Ewald", "can bend", f"{len(after[22:]) // (3 + sites)} rigid waters"):
         assert words in " ".join(report.split())
     text = openmm.XmlSerializer.serialize(system)
@@ -77,7 +81,7 @@ def test_a_solvated_peptide_is_prepared_once(model, sites):
 def test_each_part_can_be_switched_off(off):
     system = solvated().system
     before = parts(system)
-    gke.prepare_system(system, **{off: False})
+    gke.prepare_system(system, **{"force_groups": True, off: False})
     assert [name for name, value in parts(system).items() if value == before[name]] == [off]
 
 
@@ -119,7 +123,7 @@ def test_what_is_set_already_or_not_understood_is_left_alone(options, edit, kept
     system = solvated(**options).system
     if edit:
         edit(system)
-    before, report = parts(system), gke.prepare_system(system)
+    before, report = parts(system), gke.prepare_system(system, force_groups=True)
     assert [name for name, value in parts(system).items() if value == before[name]] == kept
     assert words in " ".join(report.left_alone)
 
@@ -133,6 +137,12 @@ def test_massless_atoms_and_their_hydrogens_keep_their_masses():
     before, atoms = masses(model.system), [fixed.index, hydrogen.index, 22, 23, 24]
     gke.prepare_system(model.system)
     assert np.array_equal(masses(model.system)[atoms], before[atoms])
+
+
+def test_without_water_the_fast_group_is_the_default():
+    system = systems.alanine_dipeptide("implicit").system
+    gke.prepare_system(system)
+    assert EXACT(300, 1, 0.002, system).getGroups() == [(0, 1), (20, 2)]
 
 
 def test_a_system_with_no_molecule_is_unchanged_and_bad_arguments_are_named():
@@ -154,7 +164,7 @@ def frames_of(model, count, interval, platform, seed):
         positions.append(read(simulation.context)[0])
         states.append(simulation.context.getState(energy=True))
     frames = mdtraj.Trajectory(np.array(positions), mdtraj.Topology.from_openmm(model.topology))
-    frames.unitcell_vectors = np.array([state.getPeriodicBoxVectors(asNumpy=True)._value for state in states])
+    frames.unitcell_vectors = np.array([state.getPeriodicBoxVectors(asNumpy=True)._value for state in states], "f4")
     return frames, np.array([state.getPotentialEnergy()._value for state in states])
 
 
@@ -184,8 +194,9 @@ def water_averages(is_prepared):
 
 @pytest.mark.extended
 def test_waters_energy_volume_and_structure_stay():
-    natural = water_averages(False)
-    assert differences(natural, water_averages(True)).max() < TOLERANCE
+    natural, prepared = water_averages(False), water_averages(True)
+    assert differences(natural, prepared).max() < TOLERANCE
+    assert (differences(natural, prepared * [1.04, 1.08, *[1.2] * 6]) > TOLERANCE).all(), "too short to show a change"
 
 
 def psi_histogram(is_prepared):
@@ -198,4 +209,6 @@ def psi_histogram(is_prepared):
 
 @pytest.mark.extended
 def test_the_distribution_of_psi_stays():
-    assert differences(psi_histogram(False), psi_histogram(True)).max() < TOLERANCE
+    natural, prepared = psi_histogram(False), psi_histogram(True)
+    assert differences(natural, prepared).max() < TOLERANCE
+    assert (differences(natural, prepared + np.array([4, *[0.15] * 5])) > TOLERANCE).all(), "too short to show a change"
