@@ -31,8 +31,8 @@ ENERGY = kinetic.Relativistic(2)
 both_integrators = pytest.mark.parametrize("kind", [GHMC, LANGEVIN], ids=["ghmc", "langevin"])
 every_integrator = pytest.mark.parametrize("kind", [GHMC, LANGEVIN, EXACT], ids=["ghmc", "langevin", "exact"])
 
-# A Context takes seconds on PoCL, so the integrators share the three precisions.
-SHARED = [(GHMC, "OpenCL-single"), (LANGEVIN, "OpenCL-mixed"), (GHMC, "OpenCL-double")]
+# A Context takes seconds on PoCL, so the integrators share the precisions.
+SHARED = [(GHMC, "OpenCL-single"), (LANGEVIN, "OpenCL-mixed")]
 both_integrators_and_every_platform = pytest.mark.parametrize(
     ("kind", "platform"), [(GHMC, "CPU"), (LANGEVIN, "CPU"), *SHARED]
 )

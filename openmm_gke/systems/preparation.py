@@ -43,7 +43,12 @@ class Preparation:
 
 
 def prepare_system(
-    system: openmm.System, *, water: bool = True, hydrogens: bool = True, force_groups: bool | None = None, ewald: bool = True
+    system: openmm.System,
+    *,
+    water: bool = True,
+    hydrogens: bool = True,
+    force_groups: bool | None = None,
+    ewald: bool = True,
 ) -> Preparation:
     """Edit `system` so that `ExactLangevinIntegrator` samples it faster. Call it before making the integrator.
 

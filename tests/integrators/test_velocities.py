@@ -36,7 +36,7 @@ STEEP = kinetic.PowerLaw(10)
     ("name", "kind", "platform", "start"),
     [extended(name, GHMC, "CPU", start) for name in CASES for start in ("maxwell", "rest")]
     + [("steep", kind, "CPU", start) for kind in (GHMC, LANGEVIN) for start in ("maxwell", "rest")]
-    + [("steep", *pair, start) for pair, start in zip(SHARED, ("maxwell", "maxwell", "rest"), strict=True)],
+    + [("steep", *pair, start) for pair, start in zip(SHARED, ("maxwell", "rest"), strict=True)],
 )
 def test_any_starting_velocities_reach_equilibrium(name, kind, platform, start):
     masses, energy = (

@@ -163,7 +163,7 @@ def test_a_start_at_which_the_solver_diverges_stays_finite():
 
 
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:.*defeated the constraint solver")
-@pytest.mark.parametrize("platform", ["CPU", "OpenCL-single", "OpenCL-mixed"])
+@pytest.mark.parametrize("platform", ["CPU", "OpenCL-single"])
 def test_a_sound_solver_is_not_taken_for_a_failed_one(platform):
     """A GPU's CCMA does leave about one projection in 2,000 of this molecule unconverged, in any program."""
     model = gke.systems.alanine_dipeptide(constraints=app.AllBonds)

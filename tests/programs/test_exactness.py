@@ -48,8 +48,12 @@ def run(kind, energy, step, platform="Reference", count=1000, system=None, posit
     return sample(simulation, count, interval=max(2, round(1.5 / step)))
 
 
-@pytest.mark.parametrize("platform", ["Reference", extended("CPU"), "OpenCL-mixed"])
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    ("name", "platform"),
+    [(name, platform) for platform in ("Reference", "OpenCL-mixed") for name in CASES]
+    # CPU runs a program with Reference's code.
+    + [extended(name, "CPU") for name in ("quadratic", "light-tailed", "relativistic-particle")],
+)
 def test_moments_match_quadrature(name, platform):
     case = CASES[name]
     assert worst_deviation(case, *run(GHMC, case.energy, case.step, platform)) < TOLERANCE
@@ -112,8 +116,7 @@ SCHEMES = [("HFH", 1), ("FH", 1), ("HF", 1), ("FHF", 2), ("FHF", 3), ("FHF", 6),
     [("relativistic", *scheme, "Reference") for scheme in SCHEMES[:5]]
     + [extended("relativistic", *scheme, "Reference") for scheme in SCHEMES[5:]]
     + [extended("relativistic-particle", *scheme, "Reference") for scheme in (("HFH", 1), ("HF", 1), ("FHF", 2))]
-    + [extended("relativistic", "FHF", 6, platform) for platform in ("CPU", "OpenCL-mixed")]
-    + [("relativistic", "HFH", 1, "OpenCL-mixed"), ("relativistic-particle", "FHF", 2, "OpenCL-mixed")],
+    + [extended("relativistic", "FHF", 6, "CPU")],
 )
 def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained):
     case, system = CASES[name], oscillators()
@@ -123,6 +126,21 @@ def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
     x, v = run(GHMC, case.energy, step, platform, count, system, positions, splitting=splitting, substeps=substeps)
     assert worst_deviation(case, x, v) < TOLERANCE
     assert not constrained or rigid_body_deviation(x, v) < TOLERANCE
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:GHMC accepted")
+@pytest.mark.parametrize("platform", ["OpenCL-mixed"])
+@pytest.mark.parametrize(
+    ("name", "splitting", "substeps", "constrained"),
+    [
+        ("relativistic", "FHF", 6, True),
+        ("relativistic", "HFH", 1, False),
+        ("relativistic", "HFH", 1, True),
+        ("relativistic-particle", "FHF", 2, False),
+    ],
+)
+def test_so_it_is_on_a_device(name, splitting, substeps, constrained, platform):
+    test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
 
 
 @pytest.mark.filterwarnings("ignore")
