@@ -51,7 +51,8 @@ def with_inner_friction(u, slope, friction, outer_step):
     drift, h = f"x + 0.0005*s*{slope.format('z')}; {reduced}", math.sqrt(2 * friction / 1000)
     update = (
         f"select(step(exp({u.format('z')} - {u.format('new')} + (gaussian^2 - r^2)/2) - uniform), s*new, v); "
-        f"new = middle + {h / 2}*r; r = gaussian - {h}*{slope.format('middle')}; middle = z + {h / 2}*gaussian; {reduced}"
+        f"new = middle + {h / 2}*r; r = gaussian - {h}*{slope.format('middle')}; "
+        f"middle = z + {h / 2}*gaussian; {reduced}"
     )
     integrator.addGlobalVariable("done", 0)
     integrator.addComputeGlobal("done", "0")
