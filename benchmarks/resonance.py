@@ -1,4 +1,4 @@
-"""Does a speed limit let an expensive force take longer steps? python benchmarks/resonance.py (about 10 minutes)
+"""Does a speed limit let an expensive force take longer steps? python benchmarks/resonance.py (about 12 minutes)
 
 Alanine dipeptide, with the generalized Born force at the outer step and no Metropolis test. Resonances are narrow, so
 each contender goes down a fine ladder of outer steps, to the first at which its mean potential energy is within the
