@@ -95,10 +95,10 @@ class MetropolisTest:
         with program.when_needed(var.STALE | (var.ACCEPTED & (not copies))):
             with nullcontext() if copies else program.when_needed(var.STALE):
                 # The host keeps no energy between calls, and computes the force anew along with it.
-                with program.when(var.ON_DEVICE | geometry.NEEDS_REPAIR):
+                with program.when(var.ON_DEVICE):
                     program.discard_cache()
-                    with program.when(geometry.NEEDS_REPAIR):  # nested, to leave OpenMM fewer paths to enumerate
-                        geometry.repair()
+                with program.when(geometry.NEEDS_REPAIR):
+                    geometry.repair()
                 self._potential.evaluate_at_start()
                 program.set_global(var.energy0, self._potential.energy)
             program.set_per_dof(var.f0, self._potential.force)

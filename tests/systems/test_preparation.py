@@ -199,16 +199,19 @@ def test_waters_energy_volume_and_structure_stay():
     assert (differences(natural, prepared * [1.04, 1.08, *[1.2] * 6]) > TOLERANCE).all(), "too short to show a change"
 
 
-def psi_histogram(is_prepared):
+def energies_and_psi(is_prepared):
     model = systems.alanine_dipeptide(constraints=app.HBonds)
     assert not is_prepared or gke.prepare_system(model.system).changed
     frames, energies = frames_of(model, 2400, 125, "Reference", 1 + is_prepared)
-    psi = np.degrees(mdtraj.compute_psi(frames)[1]) % 360
-    return np.column_stack([energies, np.digitize(psi, [45, 70, 120, 155]) == np.arange(5)])
+    return energies, np.degrees(mdtraj.compute_psi(frames)[1])
+
+
+def histogram(energies, psi):
+    return np.column_stack([energies, np.digitize(psi % 360, [45, 70, 120, 155]) == np.arange(5)])
 
 
 @pytest.mark.extended
 def test_the_distribution_of_psi_stays():
-    natural, prepared = psi_histogram(False), psi_histogram(True)
-    assert differences(natural, prepared).max() < TOLERANCE
-    assert (differences(natural, prepared + np.array([4, *[0.15] * 5])) > TOLERANCE).all(), "too short to show a change"
+    natural, (energies, psi) = histogram(*energies_and_psi(False)), energies_and_psi(True)
+    assert differences(natural, histogram(energies, psi)).max() < TOLERANCE
+    assert differences(natural, histogram(energies, psi + 30)).max() > TOLERANCE, "too short to show a change"
