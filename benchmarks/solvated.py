@@ -1,6 +1,6 @@
 """ExactLangevinIntegrator against LangevinMiddleIntegrator at 2 fs: python benchmarks/solvated.py [NAME ...]
 
-The contenders take turns, with no argument beyond the usual ones. The cases take about 5, 40, 15 and 50 minutes
+The contenders take turns, with no argument beyond the usual ones. The cases take about 5, 25, 30 and 80 minutes
 on two cores. Keep the machine otherwise idle.
 """
 
@@ -14,9 +14,11 @@ import numpy as np
 import openmm
 from common import SCRIPT, report, simulation_of, villin, water, water_oxygens
 from openmm import app, unit
+from scipy.special import expit
 
 import openmm_gke as gke
 from openmm_gke.integrators.groups import BONDED
+from openmm_gke.programs.variables import error as ENERGY_ERROR
 
 FRAME = 0.5  # ps, which is one interval
 LAGS = (1, 3)  # frames. Growth between them leaves out the rattling in a cage of neighbours.
@@ -57,9 +59,9 @@ VARIANTS = {
 # The builder, the variants and the turns. Ours run one frame in each turn, and LangevinMiddle at 2 fs half a frame.
 CASES = {
     "water": (lambda **options: water(steps=0, **SCRIPT | options), ["unchanged"], 160),
-    "test.pdb": (villin, [variant for variant in VARIANTS if variant != PREPARED], 50),
-    "test.pdb-prepared": (villin, [PREPARED], 40),
-    "dhfr": (dhfr, ["ewaldErrorTolerance=1e-4", PREPARED], 20),
+    "test.pdb": (villin, ["unchanged", "ewaldErrorTolerance=1e-4"], 60),
+    "test.pdb-prepared": (villin, [PREPARED, "prepare_system, force_groups=True"], 50),
+    "dhfr": (dhfr, ["ewaldErrorTolerance=1e-4", PREPARED], 40),
 }
 
 
@@ -82,8 +84,7 @@ class Contender:
             states = [self.simulation.context.getState(energy=True, groups=groups) for groups in (-1, {BONDED_GROUP})]
             self.energies.append([state.getPotentialEnergy()._value for state in states])
         if hasattr(integrator, "getStatistics"):
-            self.acceptances.append(integrator.getStatistics().hamiltonian_acceptance)
-            integrator.resetStatistics()
+            self.acceptances.append(acceptance_given_size(integrator.getGlobalVariableByName(ENERGY_ERROR.name)))
 
     def positions(self):
         return self.simulation.context.getState(positions=True).getPositions(asNumpy=True)._value
@@ -92,13 +93,18 @@ class Contender:
         """Return the growth of a mean squared displacement per frame, and its relative error.
 
         A rejection repeats a frame. So the growth is measured over the accepted trajectories and multiplied by the
-        mean acceptance probability, which has the mean of the count and less noise.
+        acceptance.
         """
         frames = np.array(self.frames)
         moved = frames[np.r_[True, np.abs(np.diff(frames, axis=0)).max(axis=(1, 2)) > 1e-3]]
         near, far = (squared_distances(moved[lag:], moved[:-lag]) for lag in LAGS)
         growth, acceptances = (far - near[: len(far)]) / (LAGS[1] - LAGS[0]), self.acceptances or [1] * 3
         return np.mean(growth) * np.mean(acceptances), np.hypot(relative_error(growth), relative_error(acceptances))
+
+
+def acceptance_given_size(error):
+    """In equilibrium an error of -x is exp(-x) times as likely as x. Averaging over the sign lowers the noise."""
+    return 2 * expit(-abs(error)) if np.isfinite(error) else 0.0
 
 
 def relative_error(series):
@@ -184,7 +190,8 @@ def compare(name):
             control.run_to(turn + 1)
     motions = {"water": water_motion(model), "protein": protein_motion(model)}
     for variant, contender in ours.items():
-        print(f"{name}, {variant}: {np.mean(contender.acceptances):.0%} accepted")
+        counted = contender.simulation.integrator.getStatistics().hamiltonian_acceptance
+        print(f"{name}, {variant}: {np.mean(contender.acceptances):.0%} accepted ({counted:.0%} by the integrator)")
         evaluations = contender.simulation.integrator.getSubsteps() + 1
         times = np.array([contender.seconds_per_frame, theirs.seconds_per_frame])
         report("  time per evaluation of the slow forces", times[0] / evaluations, times[1] / theirs.frame_steps)
