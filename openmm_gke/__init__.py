@@ -1,6 +1,12 @@
 """Exact Langevin dynamics with any kinetic energy, for OpenMM."""
 
-from . import analysis, kinetic, studies, systems
+from . import _startup  # noqa: F401
+
+# isort: split
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import kinetic
 from ._version import __version__
 from .integrators import (
     AcceptanceReporter,
@@ -13,8 +19,15 @@ from .integrators import (
     draw_momenta,
     restore_integrator,
 )
-from .studies import compare, tune
-from .systems import prepare_system
+
+if TYPE_CHECKING:
+    from . import analysis, studies, systems
+    from .studies import compare, tune
+    from .systems import prepare_system
+
+# The integrators cannot wait: they must watch every Context, also one whose integrator was read from a file.
+_MODULES_ON_DEMAND = ("analysis", "runs", "studies", "systems")
+_FUNCTIONS_ON_DEMAND = {"compare": "studies", "prepare_system": "systems", "tune": "studies"}
 
 __all__ = [
     "AcceptanceReporter",
@@ -35,3 +48,15 @@ __all__ = [
     "systems",
     "tune",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES_ON_DEMAND:
+        return importlib.import_module(f".{name}", __name__)
+    if name in _FUNCTIONS_ON_DEMAND:
+        return getattr(__getattr__(_FUNCTIONS_ON_DEMAND[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,6 +1,7 @@
 """The package's layers stay apart."""
 
 import ast
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -13,13 +14,31 @@ ROOT = Path(__file__).parent.parent
 LAYERS = ["kinetic", "programs", "integrators", "systems", "analysis", "runs", "studies", "cli"]
 
 
-def test_importing_loads_no_plotting_cli_or_cluster_library():
-    heavy = {"matplotlib", "mdtraj", "tqdm", "distributed", "dask", "loky", "openmmtools", "openmm_gke.cli"}
+def test_importing_loads_only_what_an_integrator_needs():
+    heavy = {
+        "matplotlib",
+        "mdtraj",
+        "tqdm",
+        "distributed",
+        "dask",
+        "loky",
+        "openmmtools",
+        "scipy.sparse",
+        "scipy.special",
+    }
+    heavy |= {f"openmm_gke.{layer}" for layer in LAYERS[3:]}
     result = subprocess.run(
         [sys.executable, "-c", "import sys, openmm_gke; print(*sys.modules)"], capture_output=True, text=True
     )
     assert "openmm_gke" in result.stdout
     assert not heavy & set(result.stdout.split())
+
+
+@pytest.mark.parametrize("name", ["", ".kinetic", ".systems", ".analysis", ".studies"])
+def test_every_public_name_loads_and_is_documented(name):
+    module = importlib.import_module(f"openmm_gke{name}")
+    assert all(getattr(module, public).__doc__ for public in module.__all__)
+    assert set(module.__all__) <= set(dir(module))
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -9,6 +9,7 @@ from typing import Any
 import sympy
 
 from .functions import logcosh, magnitude
+from .notation import plain_notation
 
 MAX_LENGTH = 500
 MAX_NESTING = 12
@@ -53,7 +54,7 @@ def parse_formula(text: str, variables: Mapping[str, sympy.Symbol]) -> sympy.Exp
     try:
         if "#" in text:  # Python's parser would drop the rest without a word
             raise SyntaxError("'#' is not an operator")
-        tree = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval")
+        tree = ast.parse(" ".join(plain_notation(text).lower().replace("^", "**").split()), mode="eval")
         return _convert(tree.body, variables, depth=0)
     except SyntaxError as error:
         cause = _TOO_DEEP if "nested" in error.msg else f"cannot be read ({error.msg})"

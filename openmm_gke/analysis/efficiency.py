@@ -10,7 +10,7 @@ from scipy import fft
 
 from .._arguments import Amount, Array, positive, without_units
 
-_FEWEST_EFFECTIVE_SAMPLES = 50
+FEWEST_SAMPLES = 50
 _SHORTEST_CHAIN_IN_MEMORIES = 10
 
 
@@ -41,17 +41,20 @@ def autocorrelation(series: ArrayLike) -> Array:
     return covariance / covariance[0] if np.ptp(chains) > 0 else np.ones(length)
 
 
-def estimate(series: ArrayLike, interval: Amount = 1.0) -> Estimate:
+def estimate(series: ArrayLike, interval: Amount = 1.0, *, circular: bool = False) -> Estimate:
     """Estimate the mean of a stationary series, or of replicas in rows, sampled every `interval`.
 
     The autocorrelation of underdamped dynamics oscillates, so it may not be cut at its first zero.
     This sums it under a flat-top window (Politis, 2003) that reaches past the last oscillation.
+
+    With `circular`, the series holds angles in radians, and the mean is the direction of their mean unit vector.
 
     >>> result = estimate(np.random.default_rng(0).normal(size=10_000))
     >>> round(result.stderr, 2), result.converged
     (0.01, True)
     """
     chains, interval = _chains(series), positive("interval", interval, unit.picosecond)
+    chains = straightened(chains) if circular else chains
     length, mean, variance = chains.shape[1], float(chains.mean()), float(chains.var())
     if np.ptp(chains) == 0:
         return Estimate(mean, 0.0, 0.0, 0.0, math.inf, False)
@@ -69,10 +72,16 @@ def estimate(series: ArrayLike, interval: Amount = 1.0) -> Estimate:
     inefficiency = float(max(inefficiency, abs(triangular) / 4, 1 / chains.size))
     uncertainty = max(uncertainty, _scatter(chains - mean, window[: 2 * memory]) / (variance * inefficiency))
     effective = chains.size / inefficiency
-    converged = length >= _SHORTEST_CHAIN_IN_MEMORIES * memory and effective >= _FEWEST_EFFECTIVE_SAMPLES
+    converged = length >= _SHORTEST_CHAIN_IN_MEMORIES * memory and min(effective, chains.size) >= FEWEST_SAMPLES
     return Estimate(
         mean, math.sqrt(variance / effective), variance * inefficiency * interval, effective, uncertainty, converged
     )
+
+
+def straightened(angles: Array) -> Array:
+    """Return values whose plain mean and standard error are those of the circular mean, to first order."""
+    resultant = np.exp(1j * angles).mean()
+    return np.angle(resultant) + np.sin(angles - np.angle(resultant)) / max(abs(resultant), 1e-9)
 
 
 def _scatter(deviations: Array, window: Array) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -16,6 +17,35 @@ if TYPE_CHECKING:
 Observable: TypeAlias = "Callable[[mdtraj.Trajectory], Array]"
 
 
+ANGLE = "rad"
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """An observable that knows what its numbers mean."""
+
+    function: Observable
+    unit: str = ""
+    prefix: str = ""
+    """Goes before the name, where that alone would mislead."""
+
+    def __call__(self, trajectory: mdtraj.Trajectory) -> Array:
+        return self.function(trajectory)
+
+
+def unit_of(observable: Observable) -> str:
+    return observable.unit if isinstance(observable, Measurement) else ""
+
+
+def label_of(name: str, observable: Observable) -> str:
+    """
+    >>> label_of("omega", dihedral(range(4))), label_of("cos omega", dihedral(range(4)))
+    ('cos omega', 'cos omega')
+    """
+    prefix = observable.prefix if isinstance(observable, Measurement) else ""
+    return name if name.lower().startswith(prefix) else f"{prefix} {name}"
+
+
 def _exactly(count: int, atoms: Iterable[int]) -> tuple[int, ...]:
     indices = atom_indices("atoms", atoms)
     if len(indices) != count:
@@ -26,7 +56,7 @@ def _exactly(count: int, atoms: Iterable[int]) -> tuple[int, ...]:
 def coordinate(atom: int = 0, axis: str = "x") -> Observable:
     """One coordinate of an atom, in nm."""
     atom, column = integer("atom", atom, minimum=0), "xyz".index(one_of("axis", axis, ("x", "y", "z")))
-    return lambda trajectory: trajectory.xyz[:, atom, column]
+    return Measurement(lambda trajectory: trajectory.xyz[:, atom, column], "nm")
 
 
 def distance(atoms: Iterable[int], periodic: bool = True) -> Observable:
@@ -34,17 +64,21 @@ def distance(atoms: Iterable[int], periodic: bool = True) -> Observable:
     import mdtraj
 
     pair = _exactly(2, atoms)
-    return lambda trajectory: mdtraj.compute_distances(trajectory, [pair], periodic=periodic)[:, 0]
+    return Measurement(lambda trajectory: mdtraj.compute_distances(trajectory, [pair], periodic=periodic)[:, 0], "nm")
 
 
 def dihedral(atoms: Iterable[int], form: str = "cos") -> Observable:
-    """The "cos" or "sin" of the dihedral of four atoms, or the "angle" in radians, which jumps at ±π."""
+    """The "cos" or "sin" of the dihedral of four atoms, or the "angle" in radians.
+
+    The angle jumps at ±π, so average it with `estimate(series, circular=True)`, as `compare` does.
+    """
     import mdtraj
 
     quartet = _exactly(4, atoms)
     forms: dict[str, Callable[[Array], Array]] = {"cos": np.cos, "sin": np.sin, "angle": np.asarray}
     function = forms[one_of("form", form, forms)]
-    return lambda trajectory: function(mdtraj.compute_dihedrals(trajectory, [quartet])[:, 0])
+    unit, prefix = (ANGLE, "") if form == "angle" else ("", form)
+    return Measurement(lambda frames: function(mdtraj.compute_dihedrals(frames, [quartet])[:, 0]), unit, prefix)
 
 
 def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable:
@@ -61,7 +95,7 @@ def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable
         frames, target = (mdtraj.Trajectory(xyz[:, indices], None) for xyz in (trajectory.xyz, positions[None]))
         return mdtraj.rmsd(frames, target)
 
-    return measure
+    return Measurement(measure, "nm")
 
 
 def well(observable: Observable, boundary: Amount = 0.0) -> Observable:

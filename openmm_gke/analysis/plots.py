@@ -36,7 +36,7 @@ def plot_momentum_law(
     temperature: Amount,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the sampled law of one component of z against exp(−U/kT), for each shape in use.
+    """Plot the sampled law of one component of z against exp(−U/kT), for each shape in use, and the Gaussian.
 
     `velocities` are OpenMM's, in nm/ps, with the shape (frames, particles, 3). Constrained atoms are left out.
     """
@@ -52,6 +52,7 @@ def plot_momentum_law(
     else:
         groups = [(shape, z[:, free & (layout.codes == code)]) for code, shape in enumerate(layout.shapes)]
     ax = _axes(ax)
+    reaches: dict[float, float] = {}
     for shape, sampled in groups:
         if not sampled.size:
             continue
@@ -62,27 +63,46 @@ def plot_momentum_law(
         (line,) = ax.plot(centres, np.histogram(exact, edges)[0] / (exact.size * width), label="exp(−U/kT)")
         density = np.histogram(sampled, edges)[0] / (sampled.size * width)
         ax.plot(centres, density, "o", markersize=3, color=line.get_color(), label="sampled")
-    ax.set(xlabel="z, one component", ylabel="probability density")
-    if ax.lines:
+        reaches[shape.beta(kT)] = max(edges[-1], reaches.get(shape.beta(kT), 0))
+    for beta, reach in reaches.items():
+        grid = np.linspace(-reach, reach, 200)
+        gaussian = np.sqrt(beta / (2 * np.pi)) * np.exp(-beta * grid**2 / 2)
+        ax.plot(grid, gaussian, "--", color="0.5", linewidth=1, label="Gaussian (usual U)")
+    scale = "kT" if set(reaches) <= {1} else "ε"
+    ax.set(xlabel=f"momentum along one axis, z = p/√(m·{scale})", ylabel="probability density")
+    if reaches:
         ax.legend()
+    else:
+        ax.text(0.5, 0.5, "every atom is constrained", ha="center", transform=ax.transAxes)
     return ax
 
 
 def free_energy_profile(series: ArrayLike, bins: int = 40) -> tuple[Array, Array, Array]:
     """Return the centres of the visited bins, −ln of their probability (in kT, 0 at the lowest), and its error."""
+    profile = _profile(series, bins)
+    centres, free_energy, error = profile[:, np.isfinite(profile[1])]
+    return centres, free_energy, error
+
+
+def _profile(series: ArrayLike, bins: int) -> Array:
+    """Return rows of centres, free energies and errors, with NaN for a bin that was never visited."""
     values, bins = np.array(without_units(series), dtype=float, ndmin=2), integer("bins", bins)
     edges = np.histogram_bin_edges(values, bins)
     index = np.clip(np.digitize(values, edges) - 1, 0, bins - 1)
-    visited = np.unique(index)
-    weights = [estimate(index == number) for number in visited]
-    probability, error = np.array([(weight.mean, weight.stderr) for weight in weights]).T
-    return ((edges[visited] + edges[visited + 1]) / 2, np.log(probability.max() / probability), error / probability)
+    probability, error = np.full((2, bins), np.nan)
+    for number in np.unique(index):
+        weight = estimate(index == number)
+        probability[number], error[number] = weight.mean, weight.stderr
+    return np.array([(edges[:-1] + edges[1:]) / 2, np.log(np.nanmax(probability) / probability), error / probability])
 
 
 def plot_free_energy(series: ArrayLike, ax: Axes | None = None, *, bins: int = 40, label: str | None = None) -> Axes:
-    """Plot the free-energy profile of a time series, or of replicas in rows, with error bars."""
+    """Plot the free-energy profile of a time series, or of replicas in rows, with error bars.
+
+    The line breaks where nothing was sampled.
+    """
     ax = _axes(ax)
-    centres, free_energy, error = free_energy_profile(series, bins)
+    centres, free_energy, error = _profile(series, bins)
     ax.errorbar(centres, free_energy, error, marker=".", label=label)
     ax.set_ylabel("free energy (kT)")
     return ax

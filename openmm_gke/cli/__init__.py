@@ -1,6 +1,7 @@
 """The `openmm-gke` command: argument parsing and printing."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,10 +9,12 @@ from typing import Any, NoReturn
 
 import openmm
 
+from .._startup import end_startup
 from .._version import __version__
 from . import analyze, check, compare, reproduce, run, tune
+from .messages import one_line, with_flags
 
-_COMMANDS = (run, analyze, tune, compare, check, reproduce)
+_COMMANDS = {module.__name__.rpartition(".")[2]: module for module in (run, analyze, tune, compare, check, reproduce)}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,34 +23,59 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {_one_line(message)}\n")
+        hint = '; a value with its unit is one word, as in 2fs or "2 fs"' * message.startswith("unrecognized arg")
+        self.exit(2, f"{self.prog}: error: {one_line(message)}{'' if ' --' in message else hint}\n")
 
 
-def _one_line(message: object) -> str:
-    return " ".join(str(message).split())
-
-
-def main(arguments: Sequence[str] | None = None) -> int:
+def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = _Parser(prog="openmm-gke", description="Exact Langevin dynamics with any kinetic energy, for OpenMM.")
     parser.add_argument("--version", action="version", version=f"openmm-gke {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in _COMMANDS:
-        command = commands.add_parser(
-            module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
-        )
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(execute=module.execute)
-    options = parser.parse_args(arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a terminal without "±" must not end a finished run
-            stream.reconfigure(errors="replace")
+    return parser.parse_args([*map(str.lower, arguments[:1]), *arguments[1:]])
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {_one_line(message)}", file=sys.stderr)
-            return int(options.execute(options) or 0)
-    except (ValueError, OSError, openmm.OpenMMException) as error:
-        print(f"openmm-gke: error: {_one_line(error)}", file=sys.stderr)
-        return 2
+        end_startup()
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):  # a terminal without "±" must not end a finished run
+                stream.reconfigure(errors="replace")
+        return _execute(list(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt as interrupt:
         print(f"openmm-gke: interrupted. {interrupt}".strip(), file=sys.stderr)
         return 130
+
+
+def _execute(arguments: list[str]) -> int:
+    options = argparse.Namespace()
+
+    def tell(label: str, message: object) -> None:
+        print(f"{label}: {one_line(with_flags(message, vars(options), arguments))}", file=sys.stderr)
+
+    try:
+        options = _parse(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+            status = int(options.execute(options) or 0)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as after `| head`. Python would complain again when it flushes at its exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}." if error.filename and error.strerror else str(error)
+        tell("openmm-gke: error", " ".join([cause, *getattr(error, "__notes__", ())]))
+    except (ValueError, openmm.OpenMMException) as error:
+        tell("openmm-gke: error", " ".join([str(error), *getattr(error, "__notes__", ())]))
+    except MemoryError:
+        tell("openmm-gke: error", "this needs more memory than the machine has")
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        tell("openmm-gke: unexpected error", f"{error!r}. Please report it; PYTHONDEVMODE=1 shows where it arose.")
+        return 1
+    return 2

@@ -2,18 +2,21 @@
 
 import ast
 import inspect
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .. import analysis
-from .._arguments import Array
-from ..analysis.observables import Observable
+from .._formulas.notation import plain_notation
+from .._formulas.parser import parse_formula
 from ..kinetic import KineticEnergy
 from ..kinetic.storage import CLASSES
 from ..systems import paper_kinetic_energy
+from . import values
 
 _LONGEST_RANGE = 10**7
+_QUOTED = r"""('[^']*'|"[^"]*")"""
+_WITH_UNIT = r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)? ?(?![eE][-+]?\d)[A-Za-zÅå°]+(?:/[A-Za-z]+)?)(?= *[,)\]])"
 
 
 def kinetic_energy(text: str, w: float = 1.0) -> KineticEnergy:
@@ -21,63 +24,78 @@ def kinetic_energy(text: str, w: float = 1.0) -> KineticEnergy:
         re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower(): cls for name, cls in CLASSES.items()
     }
     functions |= {f"U{k}": lambda k=k: paper_kinetic_energy(f"U{k}", w) for k in range(1, 6)}
-    if bare := re.fullmatch(r"\s*custom\(([^'\"=]*)\)\s*", text, re.IGNORECASE):
+    if bare := re.fullmatch(r"\s*custom\(([^'\"‘“=]*)\)\s*", text, re.IGNORECASE):
         text = f"custom({bare[1]!r})"
-    energy: KineticEnergy = _read("--kinetic", text, functions)
+    energy: KineticEnergy = read_call("--kinetic", text, functions)
     return energy
 
 
-def observable(text: str, positions: Array) -> Observable:
-    functions: dict[str, Callable[..., Any]] = {
-        "coordinate": analysis.coordinate,
-        "distance": lambda i, j, periodic=True: analysis.distance((i, j), periodic),
-        "dihedral": lambda a, b, c, d, form="cos": analysis.dihedral((a, b, c, d), form),
-        "rmsd": lambda atoms=None: analysis.rmsd(positions, atoms),
-        "well": analysis.well,
-    }
-    function: Observable = _read("--observable", text, functions)
-    return function
+def key(name: str) -> str:
+    return name.lower().replace("_", "").replace("-", "")
 
 
-def _key(name: str) -> str:
-    return name.lower().replace("_", "")
+def _as_python(text: str) -> str:
+    """Outside quotes, a hyphen may stand for an underscore in a name, ^ is a power, and a number may have a unit."""
+    pieces = re.split(_QUOTED, plain_notation(text).strip())
+    for index in range(0, len(pieces), 2):
+        piece = re.sub(r"(?<=[A-Za-z])-(?=[A-Za-z])", "_", pieces[index]).replace("^", "**")
+        pieces[index] = re.sub(_WITH_UNIT, r"_quantity('\1')", piece)
+    return "".join(pieces)
 
 
-def _read(flag: str, text: str, functions: Mapping[str, Callable[..., Any]]) -> Any:
-    known = {_key(name): function for name, function in functions.items()}
+def _quantity(text: str) -> Any:
+    for units in (values.LENGTH, values.ENERGY, values.ANGLE):
+        if math.isfinite(value := values.quantity(text, units)):
+            return value * next(iter(units.values()))
+    raise ValueError(f"{text!r} has no known unit; there are nm, A, kJ/mol, kcal/mol, deg and rad")
+
+
+def _arithmetic(node: ast.expr) -> float:
+    value = parse_formula(ast.unparse(node), {})
+    return int(value) if value.is_Integer else float(value)
+
+
+def read_call(flag: str, text: str, functions: Mapping[str, Callable[..., Any]]) -> Any:
+    known = {key(name): function for name, function in functions.items()}
 
     def convert(node: ast.expr, is_call: bool = False) -> Any:
         match node:
-            case ast.List(elts=items) | ast.Tuple(elts=items) if not is_call:
-                return [convert(item) for item in items]
-            case ast.Call(func=ast.Name(id="range"), args=bounds) if not is_call:
+            case ast.Name(id=name) if key(name) in known:
+                return call(name, [], {})
+            case ast.Call(func=ast.Name(id=name), args=items, keywords=pairs) if key(name) in known:
+                return call(name, list(map(convert, items)), {str(p.arg).lower(): convert(p.value) for p in pairs})
+            case _ if is_call:
+                pass
+            case ast.List(elts=items) | ast.Tuple(elts=items):
+                return list(map(convert, items))
+            case ast.Call(func=ast.Name(id=name), args=bounds) if key(name) == "range":
                 indices = range(*map(convert, bounds))
                 if len(indices) > _LONGEST_RANGE:
-                    raise ValueError("the range is too long")
+                    raise ValueError(f"the range is longer than {_LONGEST_RANGE:.0e}")
                 return indices
-            case ast.Name(id=name) if _key(name) in known:
-                return call(name, [], {})
-            case ast.Call(func=ast.Name(id=name), args=values, keywords=pairs) if _key(name) in known:
-                return call(name, [convert(value) for value in values], {str(p.arg): convert(p.value) for p in pairs})
-            case ast.Name(id=name) if not is_call:  # a bare word, as in spline=quintic
-                return {"true": True, "false": False}.get(name, name)
-            case ast.Constant() | ast.UnaryOp() if not is_call:
-                return ast.literal_eval(node)
+            case ast.Call(func=ast.Name(id="_quantity"), args=[ast.Constant(value=str() as written)]):
+                return _quantity(written)
+            case ast.Name(id=name) if key(name) != "pi":  # a bare word, as in spline=quintic
+                return {"true": True, "false": False, "none": None}.get(name.lower(), name.lower())
+            case ast.Constant(value=value):
+                return value
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -convert(operand)
+            case ast.Name() | ast.UnaryOp() | ast.BinOp() | ast.Call(func=ast.Name(id="sqrt" | "exp" | "log")):
+                return _arithmetic(node)
         raise ValueError(
             f"unknown name {ast.unparse(getattr(node, 'func', node))!r}; choose from {', '.join(functions)}"
         )
 
-    def call(name: str, values: list[Any], keywords: dict[str, Any]) -> Any:
+    def call(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
         try:
-            inspect.signature(known[_key(name)]).bind(*values, **keywords)
+            inspect.signature(known[key(name)]).bind(*arguments, **keywords)
         except TypeError as error:
             raise ValueError(f"{name}: {error}") from None
-        return known[_key(name)](*values, **keywords)
+        return known[key(name)](*arguments, **keywords)
 
-    # Hyphens may stand for underscores in names, but not inside quotes.
-    source = re.sub(r"""('[^']*'|"[^"]*")|(?<=[A-Za-z])-(?=[A-Za-z])""", lambda match: match[1] or "_", text.strip())
     try:
-        return convert(ast.parse(source, mode="eval").body, is_call=True)
+        return convert(ast.parse(_as_python(text), mode="eval").body, is_call=True)
     except (SyntaxError, RecursionError, MemoryError, OverflowError, TypeError):
         raise ValueError(
             f"{flag}: cannot read {text!r}; write a name and its arguments, as in name(1, key=2)"

@@ -11,6 +11,8 @@ from .._platforms import choose_platform
 from ..studies.batches import core_seconds
 from ..studies.report import html_report
 from . import options as shared
+from . import values
+from .messages import flag
 
 _ALL: list[Callable[..., studies.StudyResult]] = [
     studies.kinetic_energies, studies.rejection_rates, studies.admissible_steps, studies.momentum_order,
@@ -21,18 +23,22 @@ _SPECIFIC = ("beta", "friction", "step_size", "realisations", "max_time")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", metavar="NAME", choices=[*STUDIES, "all"], help=f"{', '.join(STUDIES)} or all")
+    parser.add_argument("name", metavar="NAME", **values.choice([*STUDIES, "all"]), help=f"{', '.join(STUDIES)} or all")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="finished batches there are reused")
     parser.add_argument("--full", action="store_true", help="use the paper's sizes")
-    parser.add_argument("--seed", type=shared.seed, default=1, help="default 1")
-    parser.add_argument("--realisations", type=shared.count, help="for the studies that average over walkers")
+    parser.add_argument("--seed", type=values.seed, default=1, help="default 1")
+    parser.add_argument(
+        "--realisations", type=values.count(1e8, least=2), help="for the studies that average over walkers"
+    )
     shared.add_platform(parser, precision=False)
     shared.add_executor(parser)
     hitting = parser.add_argument_group("hitting-times")
-    hitting.add_argument("--beta", type=shared.positive_number, help="default 1")
-    hitting.add_argument("--friction", type=shared.positive_number, help="default 1")
-    hitting.add_argument("--step-size", type=shared.positive_number, help="default 0.01, or 0.001 with --full")
-    hitting.add_argument("--max-time", type=shared.positive_number, help="the cap on a walker's time; default 1e5")
+    hitting.add_argument("--beta", type=values.positive_number, help="default 1")
+    hitting.add_argument("--friction", type=values.measure(values.RATE), help="1/ps; default 1")
+    hitting.add_argument("--step-size", type=values.measure(values.TIME), help="ps; default 0.01, or 0.001 with --full")
+    hitting.add_argument(
+        "--max-time", type=values.measure(values.TIME, most=1e300), help="ps, the cap on a walker's time; default 1e5"
+    )
 
 
 def execute(options: argparse.Namespace) -> None:
@@ -40,7 +46,7 @@ def execute(options: argparse.Namespace) -> None:
     settings = shared.given(options, (*_SPECIFIC, "full", "seed", "platform"))
     for study in chosen:
         for name in settings.keys() - inspect.signature(study).parameters.keys():
-            raise ValueError(f"{shared.flag(name)} does not apply to {options.name}")
+            raise ValueError(f"{flag(name)} does not apply to {options.name}")
     if options.platform and not options.scheduler:
         choose_platform(1, options.platform)
     batches = options.out / "batches"

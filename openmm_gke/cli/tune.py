@@ -3,27 +3,37 @@
 import argparse
 from dataclasses import asdict
 
-from ..runs.summary import to_json
+from .._files import to_json
 from ..studies import tune
-from . import calls
-from . import options as shared
+from . import calls, system, values
+from .options import given
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--kinetic", default="quadratic", help='such as "relativistic(c=2)"; default quadratic')
     parser.add_argument(
-        "--rejection", type=shared.number, metavar="R", help="find the step with this rejection rate at substeps=1"
+        "--rejection", type=values.number, metavar="R", help="find the step with this rejection rate at substeps=1"
     )
-    parser.add_argument("--budget", type=shared.positive_number, default=60.0, help="seconds; default 60")
+    parser.add_argument(
+        "--budget", type=values.measure(values.WALL_TIME, most=1e300), default=60.0, help="s, or as 5min; default 60"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON")
-    shared.add_system(parser)
+    system.add_arguments(parser)
 
 
 def execute(options: argparse.Namespace) -> None:
-    energy = calls.kinetic_energy(options.kinetic, **shared.given(options, ("w",)))
-    model = shared.ready(options, shared.build_model(options))
-    settings = shared.given(options, ("rejection", "friction", "budget", "seed", "platform", "precision"))
-    tuning = tune(model, energy, temperature=shared.temperature(options), verbose=False, **settings)
+    if options.rejection is not None and not 0 < options.rejection < 1:
+        raise ValueError(f"--rejection must lie between 0 and 1, got {options.rejection:g}")
+    settings = system.settings_of(options)
+    energy = calls.kinetic_energy(options.kinetic, settings.get("w", 1.0))
+    tuning = tune(
+        system.ready(settings, system.build_model(settings)),
+        energy,
+        temperature=settings["temperature"],
+        friction=settings["friction"],
+        verbose=False,
+        **given(options, ("rejection", "budget", "seed", "platform", "precision")),
+    )
     if options.json:
         print(to_json(asdict(tuning)))
     else:

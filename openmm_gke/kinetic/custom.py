@@ -21,9 +21,9 @@ _MAX_TRIGONOMETRIC_TERMS = 4
 class Custom(SingleShape):
     """u from a formula in `z` (each component) or in `zx`, `zy`, `zz` (each particle).
 
-    The formula may use numbers, `pi`, + − * / and ^ or **, and abs, sqrt, exp, log, sin, cos, atan,
-    sinh, cosh and tanh. It must be even, and exp(−u) integrable. Its limits are 500 characters,
-    12 levels of nesting and exponents up to 100.
+    The formula may use numbers, `pi`, + − * / and ^ or `**`, and abs, sqrt, exp, log, sin, cos, atan,
+    sinh, cosh and tanh. Case is ignored, and z² is z^2. It must be even, and exp(−u) integrable. Its limits
+    are 500 characters, 12 levels of nesting and exponents up to 100.
 
     >>> float(Custom("z^4/4").gradient(2))
     8.0

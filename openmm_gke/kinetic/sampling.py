@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import logsumexp
 
 from .._arguments import Array
 
@@ -27,7 +26,7 @@ class EnvelopeSampler:
         self._extent = np.arcsinh(reach / self._scale)
         self._width = self._extent * (2 / _CELLS_PER_AXIS[dimension])
         corners = self._log_density(self._corners())
-        self.log_integral = float(logsumexp(corners) + np.log(self._width * self._scale).sum())
+        self.log_integral = float(np.logaddexp.reduce(corners, axis=None) + np.log(self._width * self._scale).sum())
         sides = itertools.product([slice(1, None), slice(None, -1)], repeat=dimension)
         self._envelope = np.max([corners[side] for side in sides], axis=0) + _MARGIN
 

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import openmm
 from openmm import unit
-from scipy import sparse
 
 from .._arguments import Array
 from .._warnings import warn
@@ -66,6 +65,8 @@ class Particles:
 
         A projection keeps the cluster's centre of mass. One leap for all atoms keeps the cluster's shape.
         """
+        from scipy import sparse  # slow to import
+
         size, atoms = len(self.masses), np.unique(self.pairs)
         links = sparse.coo_array((np.ones(len(self.pairs)), tuple(self.pairs.T)), shape=(size, size))
         clusters, masses = sparse.csgraph.connected_components(links)[1][atoms], self.masses[atoms]

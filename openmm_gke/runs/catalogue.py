@@ -1,17 +1,20 @@
 """The built-in systems by name, with the settings and observables that suit each."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import openmm
-from openmm import app, unit
+from openmm import unit
 
 from .. import analysis, systems
-from .._arguments import Array
 from ..analysis.observables import Observable
+
+if TYPE_CHECKING:
+    import mdtraj
 
 
 @dataclass(frozen=True)
@@ -33,45 +36,60 @@ BUILTINS = {
 }
 
 
-def default_inner_step(name: str, system: openmm.System, options: dict[str, Any]) -> float:
-    if name not in BUILTINS:
+NO_BAROSTAT = "none"
+
+
+def origin(settings: dict[str, Any]) -> str:
+    """Return the SYSTEM of this run, or of the first of the runs that it continues."""
+    return str(settings.get("origin", settings["system"]))
+
+
+def is_molecule(settings: dict[str, Any]) -> bool:
+    return origin(settings) not in BUILTINS or BUILTINS[origin(settings)].temperature is not None
+
+
+def default_inner_step(settings: dict[str, Any], system: openmm.System) -> float:
+    if origin(settings) not in BUILTINS:
         return 0.001 if system.getNumConstraints() else 0.0005
-    time_unit = options.get("sigma", 1) * math.sqrt(options.get("mass", 1) / options.get("epsilon", 1))
-    return float(BUILTINS[name].inner_step * time_unit)
+    time_unit = settings.get("sigma", 1) * math.sqrt(settings.get("mass", 1) / settings.get("epsilon", 1))
+    return float(BUILTINS[origin(settings)].inner_step * time_unit)
 
 
-def default_step(name: str, system: openmm.System, options: dict[str, Any]) -> float:
+def default_step(settings: dict[str, Any], system: openmm.System) -> float:
     """For the integrator that tunes itself, whose step only sets the clock: a molecule's usual 2 fs."""
-    is_molecule = name not in BUILTINS or BUILTINS[name].temperature
-    return 0.002 if is_molecule else default_inner_step(name, system, options)
+    return 0.002 if is_molecule(settings) else default_inner_step(settings, system)
 
 
-def default_observables(name: str, topology: app.Topology, positions: Array) -> dict[str, Observable]:
+def default_observables(settings: dict[str, Any], frame: mdtraj.Trajectory) -> dict[str, Observable]:
     import mdtraj
 
-    if name.startswith("double-well"):
+    name = origin(settings)
+    if name in ("double-well-1d", "double-well-2d"):
         return {"x": analysis.coordinate(), "right well": analysis.well(analysis.coordinate())}
     if name == "dimer":
         return {"bond length": analysis.distance([0, 1], periodic=False)}
     if name == "wca":
         return {"distance 0-1": analysis.distance([0, 1])}
-    frame = mdtraj.Trajectory(positions[None], mdtraj.Topology.from_openmm(topology))
     if name == "alanine-dipeptide":
         angles = {"cos phi": mdtraj.compute_phi(frame)[0][0], "cos psi": mdtraj.compute_psi(frame)[0][0]}
         return {label: analysis.dihedral(atoms) for label, atoms in angles.items()}
     solute = frame.topology.select("protein and not element H")
-    return {"rmsd": analysis.rmsd(positions, solute if len(solute) > 2 else np.arange(len(positions)))}
+    return {"rmsd": analysis.rmsd(frame, solute if len(solute) > 2 else None)}
 
 
-def with_barostat(system: openmm.System, pressure: float | None, temperature: float, seed: int) -> None:
-    """Add a barostat if `pressure` (bar) is given. Bring any barostat to the run's temperature and seed."""
-    if pressure is not None:
+def with_barostat(system: openmm.System, pressure: float | str | None, temperature: float, seed: int) -> None:
+    """Set the pressure (bar) if it is given. Bring any barostat to the run's temperature and seed."""
+    found = [index for index, force in enumerate(system.getForces()) if "Barostat" in type(force).__name__]
+    if pressure is not None and pressure != NO_BAROSTAT:
         if not system.usesPeriodicBoundaryConditions():
             raise ValueError("pressure needs a periodic system")
-        if any("Barostat" in type(force).__name__ for force in system.getForces()):
-            raise ValueError("the System has a barostat already; leave pressure out")
-        system.addForce(openmm.MonteCarloBarostat(pressure * unit.bar, temperature))
-    for force in system.getForces():
-        if "Barostat" in type(force).__name__:
-            force.setDefaultTemperature(temperature)
-            force.setRandomNumberSeed(seed)
+        if any(not isinstance(system.getForce(index), openmm.MonteCarloBarostat) for index in found):
+            raise ValueError("the System has a barostat of another kind already; leave pressure= out")
+        if not found:
+            found.append(system.addForce(openmm.MonteCarloBarostat(1, temperature)))
+        system.getForce(found[0]).setDefaultPressure(pressure * unit.bar)
+    for index in reversed(found):
+        system.getForce(index).setDefaultTemperature(temperature)
+        system.getForce(index).setRandomNumberSeed(seed)
+        if pressure == NO_BAROSTAT:
+            system.removeForce(index)

@@ -1,11 +1,10 @@
 """A run on disk. After an interruption it continues from its last checkpoint, with no frame lost or doubled."""
 
-import io
 import json
 import os
+import shutil
 import struct
 import time
-import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -16,25 +15,22 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-from .._files import write_atomically
+from .. import _run_files as files
+from .._files import naming, open_cut, write_atomically
 from .._platforms import choose_platform
+from .._run_files import Checkpoint
 from ..integrators import Statistics, restore_integrator
 from ..integrators.restore import with_current_program
+from ..systems.files.coordinates import read_coordinates
+from ..systems.files.pdb import pdb_text
 from ..systems.model import copy_box, particle_topology
+from .health import Health
 
-FOLDER_FORMAT = 1
-SETTINGS, SYSTEM, INTEGRATOR, CHECKPOINT = "settings.json", "system.xml", "integrator.xml", "checkpoint.zip"
-TOPOLOGY, TRAJECTORY, LOG, VELOCITIES = "topology.pdb", "trajectory.dcd", "log.csv", "velocities.f32"
-SUMMARY, FIGURE, ANALYSIS, ANALYSIS_FIGURE = "summary.json", "summary.png", "analysis.json", "analysis.png"
-_GROWING = (TRAJECTORY, LOG, VELOCITIES)
-_FILES = (SETTINGS, SYSTEM, INTEGRATOR, CHECKPOINT, TOPOLOGY, *_GROWING, SUMMARY, FIGURE, ANALYSIS, ANALYSIS_FIGURE)
-
-LOG_COLUMNS = (
-    "step", "time_ps", "potential_energy", "kinetic_energy", "temperature", "volume",
-    "hamiltonian_acceptance", "momentum_acceptance", "frozen_fraction",
-)  # fmt: skip
 _VELOCITIES_KEPT = 200_000  # particle-frames, enough for a histogram
 _DCD_FRAME_COUNT, _DCD_LAST_STEP = 8, 20  # offsets in the header
+_STAGE = ".new"
+_NUMBERS = ("steps", "interval", "substeps", "step_size", "temperature", "friction", "seed")
+_NAMES = ("system", "integrator", "kinetic", "platform")
 
 
 class RunFolder:
@@ -45,15 +41,15 @@ class RunFolder:
 
     @property
     def is_used(self) -> bool:
-        return any((self.path / name).exists() for name in _FILES)
+        return any((self.path / name).exists() for name in files.ALL)
 
     @property
     def has_settings(self) -> bool:
-        return (self.path / SETTINGS).exists()
+        return (self.path / files.SETTINGS).exists()
 
     @property
     def has_results(self) -> bool:
-        return any((self.path / name).exists() for name in (*_GROWING, SUMMARY))
+        return any((self.path / name).exists() for name in (*files.GROWING, files.SUMMARY))
 
     def lock(self) -> filelock.BaseFileLock:
         self.path.mkdir(parents=True, exist_ok=True)
@@ -65,132 +61,125 @@ class RunFolder:
         return lock
 
     def read_settings(self) -> dict[str, Any]:
+        damaged = ValueError(f"{self.path / files.SETTINGS} is damaged")
         try:
-            stored = json.loads((self.path / SETTINGS).read_bytes())
+            stored = json.loads((self.path / files.SETTINGS).read_bytes())
             version, settings = stored["format"], dict(stored["settings"])
         except FileNotFoundError:
-            raise ValueError(f"{self.path} holds no run of openmm-gke: {SETTINGS} is missing") from None
+            raise ValueError(f"{self.path} holds no run of openmm-gke: {files.SETTINGS} is missing") from None
         except (ValueError, KeyError, TypeError):
-            raise ValueError(f"{self.path / SETTINGS} is damaged") from None
-        if version != FOLDER_FORMAT:
-            raise ValueError(f"{self.path} has format {version}, and this openmm-gke reads {FOLDER_FORMAT}; upgrade it")
+            raise damaged from None
+        if version != files.FOLDER_FORMAT:
+            raise ValueError(
+                f"{self.path} has format {version}, and this openmm-gke reads {files.FOLDER_FORMAT}; upgrade it"
+            )
+        kinds = dict.fromkeys(_NUMBERS, int | float) | dict.fromkeys(_NAMES, str)
+        if not all(isinstance(settings.get(name), kind) for name, kind in kinds.items()) or settings["interval"] < 1:
+            raise damaged
         return settings
 
     def write_settings(self, settings: dict[str, Any]) -> None:
-        write_atomically(self.path / SETTINGS, json.dumps({"format": FOLDER_FORMAT, "settings": settings}, indent=2))
-
-    def read_object(self, name: str) -> Any:
-        try:
-            return openmm.XmlSerializer.deserialize((self.path / name).read_text(encoding="utf-8"))
-        except (ValueError, openmm.OpenMMException):
-            raise ValueError(f"{self.path / name} is damaged") from None
+        text = json.dumps({"format": files.FOLDER_FORMAT, "settings": settings}, indent=2)
+        write_atomically(self.path / files.SETTINGS, text)
 
     def create(
         self, settings: dict[str, Any], topology: app.Topology, context: openmm.Context, integrator_xml: str
-    ) -> None:
-        """Replace any earlier run with one at step 0. Other files in the folder are left alone."""
-        for name in _FILES:
-            (self.path / name).unlink(missing_ok=True)
-        write_atomically(self.path / SYSTEM, openmm.XmlSerializer.serialize(context.getSystem()))
-        write_atomically(self.path / INTEGRATOR, integrator_xml)
-        text = io.StringIO()
-        app.PDBFile.writeFile(topology, context.getState(positions=True).getPositions(), text)
-        write_atomically(self.path / TOPOLOGY, text.getvalue())
-        self._save_checkpoint(context, dict.fromkeys(_GROWING, 0))
-        self.write_settings(settings)  # last, since it marks the folder as resumable
-
-    def _save_checkpoint(self, context: openmm.Context, sizes: dict[str, int]) -> None:
-        # A checkpoint resumes exactly but suits one platform and version; the state opens anywhere.
-        state = context.getState(positions=True, velocities=True, parameters=True, integratorParameters=True)
-        data = io.BytesIO()
-        with zipfile.ZipFile(data, "w") as archive:
-            archive.writestr("progress.json", json.dumps({"step": context.getStepCount(), "sizes": sizes}))
-            archive.writestr("context.chk", context.createCheckpoint())
-            archive.writestr("state.xml", openmm.XmlSerializer.serialize(state))
-        write_atomically(self.path / CHECKPOINT, data.getvalue())
-
-    def _from_checkpoint(self, name: str) -> bytes:
+    ) -> Checkpoint:
+        """Replace any earlier run with one at step 0, once that is written. Other files are left alone."""
+        stage, checkpoint = self.path / _STAGE, Checkpoint.of(context, dict.fromkeys(files.GROWING, 0))
+        stage.mkdir(exist_ok=True)
         try:
-            with zipfile.ZipFile(self.path / CHECKPOINT) as archive:
-                return archive.read(name)
-        except (zipfile.BadZipFile, KeyError):
-            raise ValueError(f"{self.path / CHECKPOINT} is damaged") from None
+            write_atomically(stage / files.SYSTEM, openmm.XmlSerializer.serialize(context.getSystem()))
+            write_atomically(stage / files.INTEGRATOR, integrator_xml)
+            write_atomically(stage / files.TOPOLOGY, pdb_text(topology, context.getState(positions=True)))
+            checkpoint.save(stage)
+            RunFolder(stage).write_settings(settings)
+            for name in files.ALL:
+                (self.path / name).unlink(missing_ok=True)
+            # The settings go last, since they mark the folder as resumable.
+            for name in (files.SYSTEM, files.INTEGRATOR, files.TOPOLOGY, files.CHECKPOINT, files.SETTINGS):
+                (stage / name).replace(self.path / name)
+        except OSError as error:
+            error.filename = str(self.path / Path(error.filename or "").name)
+            raise
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+        return checkpoint
 
-    def progress(self) -> dict[str, Any]:
-        return dict(json.loads(self._from_checkpoint("progress.json")))
-
-    def reopen(self, settings: dict[str, Any]) -> openmm.Context:
-        system, integrator = self.read_object(SYSTEM), restore_integrator(self.read_object(INTEGRATOR))
-        integrator = with_current_program(integrator, system)
+    def reopen(self, settings: dict[str, Any], checkpoint: Checkpoint) -> openmm.Context:
+        system = files.read_object(self.path / files.SYSTEM)
+        integrator = with_current_program(restore_integrator(files.read_object(self.path / files.INTEGRATOR)), system)
         # Were the checkpoint not to load, the first seed would replay the start of the run.
-        integrator.setRandomNumberSeed(
-            (integrator.getRandomNumberSeed() * 48271 + self.progress()["step"]) % (2**31 - 1) + 1
-        )
+        integrator.setRandomNumberSeed((integrator.getRandomNumberSeed() * 48271 + checkpoint.step) % (2**31 - 1) + 1)
         context = openmm.Context(
             system, integrator, *choose_platform(system.getNumParticles(), settings["platform"], settings["precision"])
         )
         try:
-            context.loadCheckpoint(self._from_checkpoint("context.chk"))
+            context.loadCheckpoint(checkpoint.exact)
         except openmm.OpenMMException:
-            context.setState(openmm.XmlSerializer.deserialize(self._from_checkpoint("state.xml").decode()))
+            context.setState(checkpoint.state)
         return context
 
-    def advance(self, context: openmm.Context, settings: dict[str, Any], on_steps: Callable[[int], object]) -> None:
-        """Run from the last checkpoint to `settings["steps"]`."""
+    def advance(
+        self, context: openmm.Context, settings: dict[str, Any], start: Checkpoint, on_steps: Callable[[int], object]
+    ) -> None:
+        """Run from `start`, which `context` holds, to `settings["steps"]`."""
         integrator, steps, interval = context.getIntegrator(), settings["steps"], settings["interval"]
         stride = max(1, steps // interval * context.getSystem().getNumParticles() // _VELOCITIES_KEPT)
+        (self.path / files.FINAL).unlink(missing_ok=True)
         with ExitStack() as stack:
-            files = {
-                name: stack.enter_context(self._cut(name, size)) for name, size in self.progress()["sizes"].items()
-            }
-            dcd = self._continue_trajectory(files[TRAJECTORY], context, settings)
-            if not files[LOG].tell():
-                files[LOG].write((",".join(LOG_COLUMNS) + "\n").encode())
-            before, next_checkpoint = integrator.getStatistics(), 0.0
+            sizes = start.sizes | {files.VELOCITIES: self._velocities_left(start, context)}
+            growing = {name: stack.enter_context(open_cut(self.path / name, size)) for name, size in sizes.items()}
+            dcd = _continue_trajectory(growing[files.TRAJECTORY], context, settings)
+            if not growing[files.LOG].tell():
+                growing[files.LOG].write((",".join(files.LOG_COLUMNS) + "\n").encode())
+            before, next_checkpoint, health = integrator.getStatistics(), 0.0, Health(context, settings)
             while (step := context.getStepCount()) < steps:
-                chunk = min(interval - step % interval, steps - step, max(1, 200 // integrator.getSubsteps()))
-                integrator.step(chunk)
+                chunk = min(interval - step % interval, steps - step, health.steps_between_looks)
+                now = health.step(chunk)
                 on_steps(chunk)
                 step += chunk
                 if step % interval == 0:
                     state = context.getState(positions=True, velocities=True, energy=True)
                     dcd.writeModel(state.getPositions(asNumpy=True), periodicBoxVectors=state.getPeriodicBoxVectors())
-                    now = integrator.getStatistics()
-                    files[LOG].write(_log_line(context, state, now - before).encode())
+                    growing[files.LOG].write(_log_line(context, state, now - before).encode())
                     before = now
                     if step // interval % stride == 0:
                         velocities = state.getVelocities(asNumpy=True).value_in_unit(unit.nanometer / unit.picosecond)
-                        files[VELOCITIES].write(np.asarray(velocities, dtype="<f4").tobytes())
+                        growing[files.VELOCITIES].write(np.asarray(velocities, dtype="<f4").tobytes())
                 if step == steps or (step % interval == 0 and time.monotonic() > next_checkpoint):
                     began = time.monotonic()
-                    for file in files.values():
-                        file.flush()
-                        os.fsync(file.fileno())
-                    self._save_checkpoint(context, {name: file.seek(0, os.SEEK_END) for name, file in files.items()})
+                    Checkpoint.of(context, {name: _synced_size(file) for name, file in growing.items()}).save(self.path)
                     next_checkpoint = time.monotonic() + max(1.0, 30 * (time.monotonic() - began))
 
-    def _cut(self, name: str, size: int) -> BinaryIO:
-        """Open a growing file without what was written after the checkpoint."""
-        path = self.path / name
-        path.touch()
-        if path.stat().st_size < size:
-            raise ValueError(f"{path} is shorter than its checkpoint records, so the run cannot continue")
-        file = path.open("r+b")
-        file.truncate(size)
-        file.seek(size)
-        return file
+    def _velocities_left(self, start: Checkpoint, context: openmm.Context) -> int:
+        """They serve one plot only, so a run goes on without those that were deleted."""
+        path, frame = self.path / files.VELOCITIES, 12 * context.getSystem().getNumParticles()
+        return min(start.sizes[files.VELOCITIES], path.stat().st_size // frame * frame if path.exists() else 0)
 
-    def _continue_trajectory(self, file: BinaryIO, context: openmm.Context, settings: dict[str, Any]) -> app.DCDFile:
-        interval, system = settings["interval"], context.getSystem()
-        frames, is_started = context.getStepCount() // interval, file.tell() > 0
-        for offset, value in (
-            ((_DCD_FRAME_COUNT, frames), (_DCD_LAST_STEP, min(frames * interval, 2**31 - 1))) if is_started else ()
-        ):
-            file.seek(offset)
-            file.write(struct.pack("<i", value))
-        topology = particle_topology(system.getNumParticles(), "UNK")  # DCDFile reads only its size and its box
-        copy_box(system, topology)
-        return app.DCDFile(file, topology, settings["step_size"], interval, interval, append=is_started)
+    def write_final_structure(self, context: openmm.Context) -> None:
+        topology = read_coordinates(self.path / files.TOPOLOGY).topology
+        write_atomically(self.path / files.FINAL, pdb_text(topology, context.getState(positions=True)))
+
+
+def _synced_size(file: BinaryIO) -> int:
+    with naming(file.name):
+        file.flush()
+        os.fsync(file.fileno())
+    return file.seek(0, os.SEEK_END)
+
+
+def _continue_trajectory(file: BinaryIO, context: openmm.Context, settings: dict[str, Any]) -> app.DCDFile:
+    interval, system = settings["interval"], context.getSystem()
+    frames, is_started = context.getStepCount() // interval, file.tell() > 0
+    for offset, value in (
+        ((_DCD_FRAME_COUNT, frames), (_DCD_LAST_STEP, min(frames * interval, 2**31 - 1))) if is_started else ()
+    ):
+        file.seek(offset)
+        file.write(struct.pack("<i", value))
+    topology = particle_topology(system.getNumParticles(), "UNK")  # DCDFile reads only its size and its box
+    copy_box(system, topology)
+    return app.DCDFile(file, topology, settings["step_size"], interval, interval, append=is_started)
 
 
 def _log_line(context: openmm.Context, state: openmm.State, window: Statistics) -> str:

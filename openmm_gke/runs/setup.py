@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -19,6 +20,7 @@ from ..systems import Model
 
 Source: TypeAlias = Model | app.Simulation | openmm.Context
 STEP_RANGE = (1e-7, 1e3)  # ps
+_FIRST_GUESS = 0.001  # ps
 
 
 @dataclass(frozen=True)
@@ -100,11 +102,22 @@ class Setup:
         return context
 
 
-def finish_warm_up(context: openmm.Context) -> None:
+def warmed_up(
+    setup: Setup, energy: KineticEnergy, rng: np.random.Generator, deadline: float = math.inf, rounds: int = 30
+) -> openmm.Context:
+    """Return an equilibrated Context with `substeps=1`, using at most a quarter of the time left."""
+    context = setup.start(setup.ghmc(energy, _FIRST_GUESS), rng)
+    now = time.monotonic()
+    approach(context, 0.15, rounds, rng, now + (deadline - now) / 4)
+    return context
+
+
+def finish_warm_up(context: openmm.Context, on_steps: Callable[[int], object] = lambda steps: None) -> None:
     """Leave an `ExactLangevinIntegrator` tuned, with its clock and its statistics at zero."""
     integrator = context.getIntegrator()
     while not integrator.isWarmedUp():
         integrator.step(integrator.getInterval())
+        on_steps(integrator.getInterval())
     integrator.step(integrator.getInterval())
     integrator.resetStatistics()
     context.setStepCount(0)

@@ -15,7 +15,7 @@ from openmm import unit
 from .._arguments import Amount, integer, non_negative, positive, thermal_energy
 from .._tables import with_error
 from ..analysis import Estimate, estimate
-from ..analysis.observables import Observable
+from ..analysis.observables import ANGLE, Observable, label_of, unit_of
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import checked_energy
 from ..kinetic.matching import is_only_masses, matched_quadratic
@@ -61,7 +61,7 @@ def compare(
     source, temperature, friction
         As for `tune`.
     candidates
-        Kinetic energies, or a mapping from names to energies or `studies.Candidate`s. The names
+        Kinetic energies, or a mapping from names to energies or `studies.Candidate` objects. The names
         "quadratic" and "ExactLangevin" replace those baselines.
     observables
         Names, and functions from an mdtraj trajectory to one number per frame. They see the frames in
@@ -116,7 +116,7 @@ def compare(
             if None in runs[LANGEVIN]:
                 samplers[LANGEVIN] = replace(samplers[LANGEVIN], step_size=samplers[LANGEVIN].step_size / 1.5)
                 runs[LANGEVIN] = [future.result() for future in launch(LANGEVIN)]
-    rows = [row for observable in functions for row in _rows(observable, samplers, runs)]
+    rows = [row for observable, function in functions.items() for row in _rows(observable, function, samplers, runs)]
     return StudyResult(
         "compare", "Sampling efficiency", rows, _table(rows), lambda figure: _draw(figure, rows), _notes(rows)
     )
@@ -166,9 +166,14 @@ def _call_pickled(payload: bytes) -> Any:
         return function(*arguments)
 
 
-def _rows(observable: str, samplers: dict[str, Sampler], runs: dict[str, list[Replica]]) -> list[Row]:
+def _rows(
+    observable: str, function: Observable, samplers: dict[str, Sampler], runs: dict[str, list[Replica]]
+) -> list[Row]:
     stable = {name: replicas for name, replicas in runs.items() if None not in replicas}
-    estimates = {name: estimate([r.series[observable] for r in replicas]) for name, replicas in stable.items()}
+    is_angle = unit_of(function) == ANGLE
+    estimates = {
+        name: estimate([r.series[observable] for r in replicas], circular=is_angle) for name, replicas in stable.items()
+    }
     evaluations = {name: sum(r.force_evaluations for r in replicas) for name, replicas in stable.items()}
     base, rows = estimates[BASELINE], []
     for name, replicas in stable.items():
@@ -200,6 +205,8 @@ def _rows(observable: str, samplers: dict[str, Sampler], runs: dict[str, list[Re
                 "verdict": verdict(name, result, base, gain, gain_error),
                 "limited_by_frames": bool(replicas[0].is_thinned and result.effective_samples > frames / 2),
                 "effective_mass": (sampler.energy or Quadratic()).effective_mass(sampler.setup.temperature),
+                "label": label_of(observable, function),
+                "unit": unit_of(function),
             }
         )
     return rows
@@ -237,11 +244,11 @@ def _table(rows: list[Row]) -> list[tuple[str, ...]]:
     for row in rows:
         table.append(
             (
-                row["observable"],
+                row["label"],
                 row["candidate"],
                 f"{row['step_size_ps']:.3g}/{row['substeps']}",
                 f"{row['acceptance']:.2f}",
-                with_error(row["mean"], row["stderr"]),
+                f"{with_error(row['mean'], row['stderr'])} {row['unit']}".rstrip(),
                 with_error(1000 * row["ess_per_evaluation"], 1000 * row["ess_per_evaluation_stderr"]),
                 with_error(row["ess_per_second"], row["ess_per_second_stderr"]),
                 with_error(row["gain"], row["gain_stderr"]),
@@ -300,7 +307,7 @@ def _draw(figure: Figure, rows: list[Row]) -> None:
                     capsize=3,
                     color="0.6" if doubtful else "C0",
                 )
-            ax.set_xlabel(f"{label}: {observable}", parse_math=False)
+            ax.set_xlabel(f"{label}: {chosen[0]['label']}", parse_math=False)
             ax.locator_params(axis="x", nbins=4)
             if value != "mean":
                 ax.set_xlim(left=0)

@@ -12,11 +12,11 @@ import openmm
 
 from .._arguments import Amount, Array
 from ..analysis import estimate
-from ..analysis.observables import Observable, measured
+from ..analysis.observables import ANGLE, Observable, measured, unit_of
 from ..integrators import ExactLangevinIntegrator
 from ..kinetic import KineticEnergy, Quadratic
-from ..runs.setup import Setup, approach, finish_warm_up, nanometers
-from .tuning import fastest_settings, warmed_up
+from ..runs.setup import Setup, approach, finish_warm_up, nanometers, warmed_up
+from .tuning import fastest_settings
 
 _MOST_FRAMES = 10_000
 _COORDINATES_IN_MEMORY = 1_000_000
@@ -87,7 +87,8 @@ def _cautious_score(
     sampler: Sampler, observables: dict[str, Observable], evaluations: int, rng: np.random.Generator
 ) -> float:
     replica = run_replica(sampler, observables, evaluations, int(rng.integers(2**31)))
-    results = [estimate(series) for series in replica.series.values()] if replica else []
+    series = replica.series if replica else {}
+    results = [estimate(values, circular=unit_of(observables[name]) == ANGLE) for name, values in series.items()]
     return min((r.effective_samples * math.exp(-r.relative_uncertainty) for r in results), default=0)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arguments import Array
-from .._files import write_atomically
+from .._files import write_csv, write_figure
 from .._tables import aligned
 
 if TYPE_CHECKING:
@@ -45,14 +43,11 @@ class StudyResult:
         """Write NAME.csv, NAME.png and NAME.pdf."""
         folder = Path(directory)
         folder.mkdir(parents=True, exist_ok=True)
-        text = io.StringIO()
-        writer = csv.DictWriter(text, list(self.rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(self.rows)
-        write_atomically(folder / f"{self.name}.csv", text.getvalue())
+        names = list(self.rows[0])
+        write_csv(folder / f"{self.name}.csv", [names, *(map(row.get, names) for row in self.rows)])
         figure = self.figure()
         for suffix in ("png", "pdf"):
-            figure.savefig(folder / f"{self.name}.{suffix}")
+            write_figure(folder / f"{self.name}.{suffix}", figure)
 
     def __str__(self) -> str:
         return "\n".join([self.title, aligned(self.table), *self.notes])

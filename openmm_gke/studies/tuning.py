@@ -17,9 +17,8 @@ from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import checked_energy
 from ..kinetic.storage import CLASSES
 from ..programs.particles import Particles, assign_energy
-from ..runs.setup import STEP_RANGE, Setup, Source, approach, error_size, rejection_over
+from ..runs.setup import STEP_RANGE, Setup, Source, approach, error_size, rejection_over, warmed_up
 
-_FIRST_GUESS = 0.001  # ps
 _SUBSTEPS = (1, 4, 16, 64, 192)
 _STEP_RATIO = 1.15
 _FEWEST_TESTS, _MOST_TESTS, _MOST_EVALUATIONS = 6, 2000, 20_000  # for one setting
@@ -116,16 +115,6 @@ def _line(setup: Setup, energy: KineticEnergy, step_size: float, substeps: int) 
         f"integrator = gke.GHMCIntegrator({setup.temperature:.8g}, {setup.friction:.8g}, {step_size:g}, system=system, "
         f"kineticEnergy={'kinetic_energy' if '<' in text else text}, substeps={substeps})"
     )
-
-
-def warmed_up(
-    setup: Setup, energy: KineticEnergy, rng: np.random.Generator, deadline: float = math.inf, rounds: int = 30
-) -> openmm.Context:
-    """Return an equilibrated Context with `substeps=1`, using at most a quarter of the time left."""
-    context = setup.start(setup.ghmc(energy, _FIRST_GUESS), rng)
-    now = time.monotonic()
-    approach(context, 0.15, rounds, rng, now + (deadline - now) / 4)
-    return context
 
 
 def step_for_rejection(

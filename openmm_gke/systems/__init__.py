@@ -1,5 +1,6 @@
-"""Example systems. Each builder returns a `Model` with `.system`, `.topology` and `.positions`."""
+"""Example systems and users' own files. Each comes as a `Model` with `.system`, `.topology` and `.positions`."""
 
+from .files.loader import load
 from .model import Model, reduced_temperature
 from .peptide import alanine_dipeptide
 from .preparation import prepare_system
@@ -11,6 +12,7 @@ __all__ = [
     "alanine_dipeptide",
     "double_well_1d",
     "double_well_2d",
+    "load",
     "paper_kinetic_energy",
     "prepare_system",
     "reduced_temperature",

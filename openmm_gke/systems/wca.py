@@ -10,6 +10,7 @@ from openmm import unit
 from .._arguments import Amount, Array, integer, positive
 from .model import Model, copy_box, particle_topology
 
+MOST_PARTICLES = 10**7
 _CUTOFF = 2 ** (1 / 6)
 _SIMPLE_CUBIC = [(0, 0, 0)]
 _FACE_CENTRED = [(0, 0, 0), (0.5, 0.5, 0), (0.5, 0, 0.5), (0, 0.5, 0.5)]
@@ -27,6 +28,8 @@ def wca_fluid(
     100
     """
     count, sigma = integer("n_particles", n_particles), positive("sigma", sigma, unit.nanometer)
+    if count > MOST_PARTICLES:
+        raise ValueError(f"n_particles must be at most {MOST_PARTICLES:,}, got {count:,}")
     epsilon = positive("epsilon", epsilon, unit.kilojoule_per_mole)
     mass = positive("mass", mass, unit.dalton)
     side = sigma * (count / positive("density", density)) ** (1 / 3)

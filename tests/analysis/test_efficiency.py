@@ -53,7 +53,14 @@ def test_error_bars_cover_the_mean():
 def test_hopeless_series_are_not_converged():
     noise = np.random.default_rng(0).normal(size=(4, 5000))
     assert analysis.estimate(noise).converged
-    for series in (noise + np.eye(4, 1), noise[0].cumsum(), np.full(100, 0.1), noise[0, :10], [0, 1]):
+    for series in (
+        noise + np.eye(4, 1),
+        noise[0].cumsum(),
+        np.full(100, 0.1),
+        noise[0, :10],
+        np.diff(noise[0, :40]),
+        [0, 1],
+    ):
         assert not analysis.estimate(series).converged
 
 
@@ -61,3 +68,11 @@ def test_hopeless_series_are_not_converged():
 def test_bad_series_are_refused(series):
     with pytest.raises(ValueError, match="series must"):
         analysis.estimate(series)
+
+
+def test_circular_error_bars_cover_a_mean_at_the_jump():
+    angles = np.random.default_rng(0).vonmises(3.0, 2, size=(300, 400))
+    results = [analysis.estimate(row, circular=True) for row in angles]
+    deviations = [np.angle(np.exp(1j * (result.mean - 3.0))) / result.stderr for result in results]
+    assert np.sqrt(np.mean(np.square(deviations))) == pytest.approx(1, abs=TOLERANCE / np.sqrt(600))
+    assert abs(analysis.estimate(angles).mean - 3.0) > 2

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import KT, MASSES, TEMPERATURE, TOLERANCE, oscillators
 from matplotlib.figure import Figure
+from scipy import stats
 
 from openmm_gke import analysis, kinetic
 
@@ -22,4 +23,11 @@ def test_the_momentum_plot_tells_the_right_law_from_a_wrong_one(is_right):
     ax = analysis.plot_momentum_law(
         z * np.sqrt(KT / MASSES)[:, None], oscillators(), kinetic.DoubleWell(), TEMPERATURE, Figure().subplots()
     )
-    assert np.allclose(*(line.get_ydata() for line in ax.lines), atol=0.03) == is_right
+    assert np.allclose(*(line.get_ydata() for line in ax.lines[:2]), atol=0.03) == is_right
+    assert ax.lines[2].get_ydata() == pytest.approx(stats.norm.pdf(ax.lines[2].get_xdata()))
+    assert "momentum" in ax.get_xlabel()
+
+
+def test_the_profile_is_not_drawn_across_a_range_that_was_never_sampled():
+    ax = analysis.plot_free_energy([0, 0.1, 0.2, 3.9, 4], Figure().subplots(), bins=4)
+    assert np.isnan(np.array(ax.lines[0].get_ydata(), dtype=float)).tolist() == [False, True, True, False]

@@ -2,15 +2,19 @@
 
 import gzip
 import io
+import json
 from pathlib import Path
 
+import inputs
+import mdtraj
 import numpy as np
 import openmm
 import pytest
-from helpers import frames, log, oscillators
+from helpers import extended, frames, log, oscillators
 from openmm import app
 
 from openmm_gke import systems
+from openmm_gke.cli.system import ready
 
 
 def peptide_text(writer=app.PDBFile):
@@ -51,3 +55,54 @@ def test_missing_hydrogens_and_damaged_files_are_explained(cli):
     for contents in (b"", b"\0\xff" * 99, b"ATOM      1  broken"):
         Path("bad.pdb").write_bytes(contents)
         assert "bad.pdb" in cli("run bad.pdb --forcefield amber14-all.xml --out o", 2)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        "water.top --coordinates water.gro",
+        extended("water.psf --coordinates water.crd --parameters water.prm --box 9.3A"),
+        extended("water.parm7 --coordinates water.rst7"),
+    ],
+)
+def test_each_program_s_files_run_and_are_analyzed(files, cli):
+    inputs.write_all()
+    banner = cli(f"run {files} --cutoff 4.5A --ewald-tolerance 1e-4 --substeps 2 --steps 20 --seed 1 --out out")
+    assert "PME, cutoff 0.45 nm, Ewald tolerance 0.0001" in banner
+    assert json.loads(cli("analyze out --json --observable 'water and name O'"))["frames"] == 20
+    assert "lower --cutoff" in cli(f"tune {files}", 2)
+
+
+def test_names_and_numbers_are_kept_and_the_final_structure_is_the_last_frame(cli):
+    inputs.write_all()
+    flags = "--cutoff 0.4 --pressure 1 --substeps 1 --steps 100 --seed 1"
+    cli(f"run water.pdb --forcefield {inputs.WATER} {flags} --out out")
+    last = mdtraj.load("out/trajectory.dcd", top="out/topology.pdb")[-1]
+    for name in ("topology", "final_structure"):
+        file = app.PDBFile(f"out/{name}.pdb")
+        assert [(each.chain.id, each.id) for each in file.topology.residues()] == [
+            ("W", str(n)) for n in range(101, 128)
+        ]
+    assert np.allclose(file.getPositions(asNumpy=True)._value, last.xyz[0], atol=1e-4)
+    assert np.allclose(file.topology.getUnitCellDimensions()._value, last.unitcell_lengths[0], atol=1e-4)
+
+
+def test_minimization_can_be_skipped():
+    model = systems.alanine_dipeptide()
+    model = systems.Model(model.system, model.topology, 1.05 * model.positions)
+    moved = [
+        ready({"system": "a.pdb"} | flags, model).positions - model.positions for flags in ({"minimize": False}, {})
+    ]
+    assert np.abs(moved[0]._value).max() < 1e-6 < 0.01 < np.abs(moved[1]._value).max()
+
+
+def test_a_run_starts_from_the_end_of_another_with_its_bath(cli):
+    cli("run wca --sigma 0.34 --mass 40 --beta 2 --friction 3 --pressure 500 --steps 100 --seed 1 --out first")
+    model, last = systems.load("first"), mdtraj.load("first/trajectory.dcd", top="first/topology.pdb")[-1]
+    assert np.allclose(model.positions._value, last.xyz[0], atol=1e-5)
+    assert np.allclose(model.topology.getUnitCellDimensions()._value, last.unitcell_lengths[0], atol=1e-5)
+    assert "500 bar" in cli("run first --steps 20 --out second")
+    assert "no barostat" in cli("run second --pressure none --steps 20 --out third")
+    first, third = (json.loads(Path(name, "settings.json").read_text())["settings"] for name in ("first", "third"))
+    assert all(third[name] == first[name] for name in ("temperature", "friction", "step_size", "integrator"))
+    assert "distance 0-1" in cli("analyze third")

@@ -1,6 +1,10 @@
 """`run` and `analyze` on the built-in systems, and their arguments."""
 
 import json
+import os
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +13,6 @@ import pytest
 from helpers import TOLERANCE, VILLIN, frames, log
 
 import openmm_gke as gke
-from openmm_gke import kinetic
-from openmm_gke.cli import calls
 
 
 def test_the_main_job(cli):
@@ -53,11 +55,33 @@ def test_a_prepared_molecule_runs_on_the_self_tuning_integrator_and_resumes(cli)
     assert json.loads(cli("analyze out --json"))["frames"] == 20
 
 
-def test_analyze_streams_the_whole_trajectory(cli, monkeypatch):
-    monkeypatch.setattr("openmm_gke.runs.summary._COORDINATES_IN_MEMORY", 21)
-    cli("run double-well-1d --steps 1000 --seed 1 --out out")
-    report = json.loads(cli("analyze out --json --observable 'coordinate(0, x)'"))
-    assert report["results"]["coordinate(0, x)"]["mean"] == pytest.approx(frames("out")[10:, 0, 0].mean(), abs=1e-6)
+def test_a_run_says_what_it_simulates_and_in_which_units(cli):
+    text = " ".join(cli("run wca --pressure 1atm --temperature 100K --steps 50 --seed 1 --out out").split())
+    start = "Atoms 64 Box 4.853 x 4.853 x 4.853 nm Nonbonded CutoffPeriodic, cutoff 1.122 nm Constraints none"
+    assert text.startswith(f"{start} Temperature 100 K, friction 1/ps Pressure 1.01325 bar")
+    assert all(part in text for part in ("Integrator ghmc", " K 100 ", "kJ/mol", "ns/day"))
+
+
+@pytest.mark.parametrize(("flags", "name"), [("", "exact"), ("--step-size 1fs", "exact"), ("--splitting FH", "ghmc")])
+def test_a_molecule_tunes_itself_unless_a_flag_of_ghmc_is_given(flags, name, cli):
+    cli(f"run alanine-dipeptide {flags} --steps 100 --seed 1 --out out")
+    assert json.loads(Path("out/settings.json").read_text())["settings"]["integrator"] == name
+    assert len(frames("out")) == 20
+
+
+@pytest.mark.parametrize(
+    "command", [[sys.executable, "-m", "openmm_gke"], [Path(sys.executable).with_name("openmm-gke")]]
+)
+def test_ctrl_c_at_start_up_shows_no_traceback(command, tmp_path):
+    (tmp_path / "sympy.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    result = subprocess.run(
+        [*command, "check"],
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (result.returncode, result.stderr) == (130, "openmm-gke: interrupted.\n")
 
 
 @pytest.mark.parametrize(
@@ -75,9 +99,23 @@ def test_analyze_streams_the_whole_trajectory(cli, monkeypatch):
         ("run wca --kinetic 'power_law(9**9**9)' --out o", "--kinetic"),
         ("run wca --integrator exact --substeps 4 --out o", "--substeps does not apply"),
         ("run wca --w 2 --out o", "--w does not apply"),
-        ("run wca --n-particles 2 --out o", "at least 7"),
+        ("run wca --n-particles 2 --out o", "--n-particles must be at least 7"),
+        ("run wca --n-particles 1e9 --out o", "from 1 to 1e+07"),
+        ("run wca --steps 1e15 --out o", "from 1 to 1e+12"),
+        ("run wca --substeps 1e9 --out o", "from 1 to 1e+05"),
+        ("run wca --time 1000000ms --out o", "--time"),
+        ("run wca --time 1fs --out o", "--time 0.001 ps must be 1 to"),
+        ("run wca --time 1 --steps 5 --out o", "not allowed with"),
+        ("run wca --steps 1e11 --interval 1 --out o", "larger --interval"),
+        ("run wca --step-size 2 fs --out o", "one word"),
+        ("run wca --temperature 2fs --out o", "in K"),
+        ("run wca --kinetic U2 --momentum-update ou --out o", "--momentum-update"),
+        ("run cutoff=1.pdb --out o", "'cutoff=1.pdb' is neither"),
+        ("run . --out o", "holds no run"),
+        (f"run {VILLIN} --box 30 30 30A --out o", "each with its unit"),
+        (f"run {VILLIN} --system a.xml --no-periodic --out o", "--periodic does not apply"),
         ("run wca --platform CPU --precision double --out o", "mixed precision only"),
-        ("run double-well-1d --pressure 1 --out o", "periodic"),
+        ("run double-well-1d --pressure 1 --out o", "--pressure needs a periodic"),
         ("run --resume --out o", "holds no run"),
         (f"run {VILLIN} --out o", "--forcefield"),
         (f"run {VILLIN} --forcefield nope.xml --out o", "nope.xml"),
@@ -85,7 +123,7 @@ def test_analyze_streams_the_whole_trajectory(cli, monkeypatch):
         ("tune wca --rejection 2", "between 0 and 1"),
         ("compare wca --kinetic U2 --observable 'distance(0, 99)'", "fails on this system"),
         ("reproduce friction --beta 2 --out o", "--beta does not apply"),
-        ("reproduce hitting-times --realisations 1 --out o", "realisations"),
+        ("reproduce hitting-times --realisations 1 --out o", "--realisations"),
     ],
 )
 def test_bad_arguments_get_one_line_and_write_nothing(line, cause, cli):
@@ -93,21 +131,3 @@ def test_bad_arguments_get_one_line_and_write_nothing(line, cause, cli):
     assert cause in message
     assert message.count("\n") == 1
     assert not Path("o").exists()
-
-
-@pytest.mark.parametrize(
-    ("text", "energy"),
-    [
-        ("Double-Well", kinetic.DoubleWell()),
-        ("relativistic(2, per_particle=true)", kinetic.Relativistic(2, True)),
-        ("adaptively_restrained(1, 2, spline=quintic)", kinetic.AdaptivelyRestrained(1, 2, "quintic")),
-        ("custom(cosh(z)-cos(z))", kinetic.Custom("cosh(z)-cos(z)")),
-        ("Custom('z*z*z*z-z*z')", kinetic.Custom("z*z*z*z-z*z")),
-        (
-            "by_atoms([(range(2), per_axis(x=LogCosh(1)))])",
-            kinetic.ByAtoms([([0, 1], kinetic.PerAxis(kinetic.LogCosh(1)))]),
-        ),
-    ],
-)
-def test_kinetic_energies_are_read_from_text(text, energy):
-    assert calls.kinetic_energy(text) == energy

@@ -1,6 +1,8 @@
 """A run folder survives interruptions, and is never overwritten unasked."""
 
+import contextlib
 import json
+import resource
 import shlex
 import shutil
 import signal
@@ -77,3 +79,46 @@ def test_a_released_folder_with_constraints_continues_with_the_current_program(c
     assert np.array_equal(frames("run")[:4], before)
     assert log("run")["step"].tolist() == list(range(10, 81, 10))
     assert json.loads(Path("run/summary.json").read_text())["counts"]["steps"] == 80
+
+
+@pytest.mark.parametrize("damage", ["flip a byte", "cut it", "delete it", "cut the log"])
+def test_a_damaged_checkpoint_falls_back_to_the_one_before(damage, cli):
+    line = "run double-well-1d --seed 1 --interval 10"
+    cli(f"{line} --steps 200 --out whole")
+    cli(f"{line} --steps 100 --out out")
+    path = Path("out/log.csv" if damage == "cut the log" else "out/checkpoint.zip")
+    data = bytearray(path.read_bytes())
+    data[500] ^= damage == "flip a byte"
+    path.unlink() if damage == "delete it" else path.write_bytes(data[:-50] if "cut" in damage else data)
+    Path("out/velocities.f32").unlink()
+    cli("run --resume --steps 200 --out out")
+    assert Path("out/log.csv").read_text() == Path("whole/log.csv").read_text()
+    assert np.array_equal(frames("out"), frames("whole"))
+    for path in Path("out").glob("checkpoint*"):
+        path.write_bytes(b"")
+    assert "checkpoint.zip is damaged, and no earlier" in cli("run --resume --steps 300 --out out", 2)
+
+
+@contextlib.contextmanager
+def files_limited_to(size):
+    """Writing fails as on a full disk."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def test_a_full_disk_names_the_file_and_how_to_resume(cli):
+    line = "run wca --platform Reference --steps 400 --interval 1 --seed 1 --out"
+    with files_limited_to(200_000):
+        message = cli(f"{line} 'my run'", 2)
+    assert "my run/trajectory.dcd: File too large" in message
+    cli(message.partition("continue with: openmm-gke")[2])
+    before = frames("my run")
+    assert len(before) == len(log("my run")) == 400
+    with files_limited_to(5000):
+        assert "my run/" in cli(f"{line} 'my run' --overwrite", 2)
+    assert np.array_equal(frames("my run"), before)
+    assert [path.name for path in Path("my run").glob(".*")] in ([], [".lock"])

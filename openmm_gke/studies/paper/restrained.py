@@ -11,11 +11,11 @@ import numpy as np
 from ..._arguments import integer
 from ..._tables import with_error
 from ...kinetic import AdaptivelyRestrained, KineticEnergy, Quadratic
-from ...runs.setup import Setup
+from ...runs.setup import Setup, warmed_up
 from ...systems import reduced_temperature, wca_fluid
 from ..batches import Batch, Runner, run_batches
 from ..results import StudyResult, columns
-from ..tuning import step_for_rejection, warmed_up
+from ..tuning import step_for_rejection
 from .common import HEADINGS, RESTRAINED_ENERGIES, SECONDS_PER_WCA_STEP, fit_logarithm, pooled, ratio, sums
 
 if TYPE_CHECKING:

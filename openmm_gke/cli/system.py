@@ -1,0 +1,160 @@
+"""The options that say what is simulated: a built-in system, the user's files, or the end of an earlier run."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from openmm import unit
+
+from ..runs.catalogue import BUILTINS, NO_BAROSTAT, origin, with_barostat
+from ..runs.folder import RunFolder
+from ..systems import Model, load, prepare_system, reduced_temperature
+from ..systems.files.loader import CONSTRAINTS
+from ..systems.files.sources import IMPLICIT_SOLVENTS
+from ..systems.minimize import relaxed
+from ..systems.wca import MOST_PARTICLES
+from . import values
+from .messages import flag, with_flags
+from .options import add_platform, given
+
+_BUILDER_OPTIONS = ("n_particles", "density", "sigma", "epsilon", "mass", "w", "barrier", "solvent")
+_FILE_OPTIONS = (
+    "coordinates", "forcefield", "system_xml", "parameters", "include_dir", "box", "periodic", "constraints", "cutoff",
+    "switch_distance", "ewald_tolerance", "hydrogen_mass", "implicit_solvent",
+)  # fmt: skip
+SETTINGS = (
+    "system",
+    *_BUILDER_OPTIONS,
+    *_FILE_OPTIONS,
+    "temperature",
+    "beta",
+    "friction",
+    "pressure",
+    "prepare",
+    "minimize",
+)
+_INHERITED = ("temperature", "friction", "sigma", "epsilon", "mass", "w")
+
+
+class _Box(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, options: argparse.Namespace, words: Any, *_: Any) -> None:
+        try:
+            options.box = values.box(words)
+        except ValueError as error:
+            parser.error(str(error))
+
+
+def _system_name(text: str) -> str:
+    return text if Path(text).exists() else values.spelled_as(text, BUILTINS)
+
+
+def _pressure(text: str) -> float | str:
+    return NO_BAROSTAT if text.lower() == NO_BAROSTAT else values.measure(values.PRESSURE)(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "system",
+        metavar="SYSTEM",
+        type=_system_name,
+        nargs="?" if optional else None,
+        help=f"{', '.join(BUILTINS)}; a PDB, mmCIF, prmtop, top or psf file; or a run folder, to start from its end",
+    )
+    parser.add_argument("--seed", type=values.seed, help="default: a random one")
+    add_platform(parser)
+    parser.add_argument(
+        "--prepare",
+        action="store_const",
+        const=True,
+        help="apply prepare_system: faster sampling of averages, with kinetics that are not physical",
+    )
+    _add_bath(parser.add_argument_group("heat bath"))
+    _add_builders(parser.add_argument_group("built-in systems"))
+    _add_files(parser.add_argument_group("your own files"))
+
+
+def _add_bath(bath: Any) -> None:
+    either = bath.add_mutually_exclusive_group()
+    either.add_argument(
+        "--temperature", type=values.measure(values.TEMPERATURE), help="K, or as 37C; default 300 for molecules"
+    )
+    either.add_argument("--beta", type=values.positive_number, help="epsilon/kT; default 1 for the model systems")
+    bath.add_argument("--friction", type=values.measure(values.RATE, may_be_zero=True), help="1/ps; default 1")
+    bath.add_argument("--pressure", type=_pressure, help="bar, or as 1atm: a Monte Carlo barostat. none removes one")
+
+
+def _add_builders(group: Any) -> None:
+    group.add_argument("--n-particles", type=values.count(MOST_PARTICLES), help="wca, dimer")
+    group.add_argument("--density", type=values.positive_number, help="wca, dimer: particles per sigma^3")
+    for name, units in (("sigma", values.LENGTH), ("epsilon", values.ENERGY), ("mass", values.MASS)):
+        group.add_argument(f"--{name}", type=values.measure(units), help=f"wca: {next(iter(units))}; default 1")
+    group.add_argument("--w", type=values.number, help="double-well-2d: default 1")
+    group.add_argument("--barrier", type=values.measure(values.ENERGY), help="dimer: kJ/mol; default 3")
+    group.add_argument("--solvent", **values.choice(("vacuum", "implicit")), help="alanine-dipeptide")
+
+
+def _add_files(group: Any) -> None:
+    several, switch = {"nargs": "+", "action": "extend"}, argparse.BooleanOptionalAction
+    length = values.measure(values.LENGTH)
+    group.add_argument("--coordinates", metavar="FILE", help="inpcrd, rst7, gro, crd, PDB, a State, or a run folder")
+    group.add_argument("--forcefield", **several, metavar="XML", help="such as amber14-all.xml amber14/tip3p.xml")
+    group.add_argument("--system", dest="system_xml", metavar="XML", help="a serialized System, for a force field")
+    group.add_argument("--parameters", **several, metavar="FILE", help="CHARMM's rtf, prm and str files")
+    group.add_argument("--include-dir", metavar="DIR", help="where GROMACS's force fields are")
+    group.add_argument("--box", nargs="+", action=_Box, metavar="SIZE", help="1 or 3 lengths in nm, and maybe 3 angles")
+    group.add_argument("--periodic", action=switch, help="default: if there is a box and the solvent is not implicit")
+    group.add_argument("--constraints", **values.choice(CONSTRAINTS), help="default hbonds")
+    group.add_argument("--cutoff", type=length, help="nm, or as 10A, with a periodic box; default 1")
+    group.add_argument("--switch-distance", type=length, help="nm, where Lennard-Jones starts to fade; default none")
+    group.add_argument("--ewald-tolerance", type=values.positive_number, help="default 5e-4; 1e-4 accepts more")
+    group.add_argument("--hydrogen-mass", type=values.measure(values.MASS), help="Da, taken from the bonded atom")
+    group.add_argument("--implicit-solvent", **values.choice(IMPLICIT_SOLVENTS), help="a generalized Born model")
+    group.add_argument("--minimize", "--minimise", action=switch, help="default: yes, except for the end of a run")
+
+
+def _is_earlier_run(name: str) -> bool:
+    return name not in BUILTINS and Path(name).is_dir()
+
+
+def settings_of(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that were given, with the bath's defaults. An earlier run passes on its own."""
+    name, builtin = options.system, BUILTINS.get(options.system)
+    if not builtin and not Path(name).exists():
+        raise ValueError(f"{name!r} is neither a file nor a built-in system ({', '.join(BUILTINS)})")
+    for option in given(options, _BUILDER_OPTIONS + _FILE_OPTIONS):
+        if option not in (builtin.options if builtin else _FILE_OPTIONS):
+            raise ValueError(f"{flag(option)} does not apply to {name}")
+    settings: dict[str, Any] = {"temperature": builtin.temperature if builtin else 300.0, "friction": 1.0}
+    if _is_earlier_run(name):
+        earlier = RunFolder(Path(name)).read_settings()
+        settings |= {key: earlier[key] for key in _INHERITED if key in earlier} | {"origin": origin(earlier)}
+    settings |= given(options, SETTINGS)
+    if options.beta or not settings["temperature"]:
+        kelvin = reduced_temperature(options.beta or 1, settings.get("epsilon", 1)).value_in_unit(unit.kelvin)
+        settings["temperature"] = float(kelvin)
+    return settings
+
+
+def build_model(settings: dict[str, Any], barostat_seed: int = 0, force_groups: bool | None = False) -> Model:
+    """Build or load the system. A user's structure still needs `ready`. `force_groups` is for `prepare_system`."""
+    if builtin := BUILTINS.get(settings["system"]):
+        model = builtin.build(**{name: settings[name] for name in builtin.options if name in settings})
+    else:
+        model = load(settings["system"], **{name.removesuffix("_xml"): settings.get(name) for name in _FILE_OPTIONS})
+    with_barostat(model.system, settings.get("pressure"), settings["temperature"], barostat_seed)
+    if settings.get("prepare"):
+        chosen = {"hydrogens": "hydrogen_mass" not in settings, "ewald": "ewald_tolerance" not in settings}
+        print(with_flags(prepare_system(model.system, force_groups=force_groups, **chosen), (), ()), file=sys.stderr)
+    return model
+
+
+def will_minimize(settings: dict[str, Any]) -> bool:
+    is_settled = settings["system"] in BUILTINS or _is_earlier_run(settings.get("coordinates", settings["system"]))
+    return bool(settings.get("minimize", not is_settled))
+
+
+def ready(settings: dict[str, Any], model: Model) -> Model:
+    if settings["system"] in BUILTINS and not will_minimize(settings):
+        return model
+    return relaxed(model, will_minimize(settings))

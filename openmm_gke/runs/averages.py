@@ -1,0 +1,90 @@
+"""A run's averages, and whether their error bars can be trusted."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from .. import _run_files as files
+from .._arguments import Array
+from .._tables import with_error
+from ..analysis import estimate
+from ..analysis.efficiency import FEWEST_SAMPLES, straightened
+from ..analysis.observables import ANGLE, Observable, label_of, unit_of
+
+Results = dict[str, dict[str, Any]]
+
+DISCARDED = 0.1
+_LONG_BLOCKS = 5
+_FEWEST_EXCHANGES = 25  # the run's time times the friction
+_OFF_TARGET = 4  # standard errors
+_UNITS = {"potential_energy": "kJ/mol", "kinetic_energy": "kJ/mol", "temperature": "K", "volume": "nm³"}
+_MAY_BE_CONSTANT = ("volume", "hamiltonian_acceptance", "momentum_acceptance", "frozen_fraction")
+
+
+def settled(series: Array) -> Array:
+    return series[int(DISCARDED * len(series)) :]
+
+
+def averages(
+    settings: dict[str, Any], log: dict[str, Array], measured: dict[str, tuple[Observable, Array]] | None = None
+) -> Results:
+    interval = settings["interval"] * settings["step_size"]
+    results = {
+        name: _average(log[name], interval, _UNITS.get(name, ""))
+        for name in files.LOG_COLUMNS[2:]
+        if name not in ("volume", "frozen_fraction") or np.nansum(log[name])
+    }
+    results["temperature"]["target"] = settings["temperature"]
+    for name, (observable, values) in (measured or {}).items():
+        results[name] = _average(values, interval, unit_of(observable)) | {"label": label_of(name, observable)}
+    # Every average follows the exchange of energy with the bath. A run that is shorter than that cannot see it.
+    is_long = len(log["step"]) * interval * settings["friction"] >= _FEWEST_EXCHANGES
+    is_drifting = settings["integrator"] != "langevin" and is_off_target(results["temperature"])
+    is_settled = is_long and results["temperature"]["converged"] and not is_drifting
+    return {name: result | {"converged": bool(result["converged"] and is_settled)} for name, result in results.items()}
+
+
+def is_off_target(result: dict[str, Any]) -> bool:
+    return bool(abs(result["mean"] - result["target"]) > _OFF_TARGET * result["stderr"])
+
+
+def _average(series: Array, interval: float, unit: str) -> dict[str, Any]:
+    values = settled(series)
+    values = values[np.isfinite(values)]
+    if len(values) < 2:
+        return {
+            "mean": values.mean() if len(values) else math.nan,
+            "stderr": math.nan,
+            "converged": False,
+            "unit": unit,
+        }
+    values = straightened(values) if unit == ANGLE else values
+    result = estimate(values, interval)
+    # A short run can hide a slow drift under fast noise. A few long blocks still show it.
+    blocks = [block.mean() for block in np.array_split(values, min(_LONG_BLOCKS, len(values)))]
+    factor = max(1, np.var(blocks, ddof=1) / len(blocks) / result.stderr**2) if result.stderr else 1
+    return asdict(result) | {
+        "stderr": result.stderr * math.sqrt(factor),
+        "asymptotic_variance": result.asymptotic_variance * factor,
+        "effective_samples": result.effective_samples / factor,
+        "converged": result.converged and result.effective_samples / factor >= FEWEST_SAMPLES / 2,
+        "unit": unit,
+    }
+
+
+def table_of(results: Results) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = [("quantity", "mean", "unit", "target", "effective samples", "")]
+    for name, result in results.items():
+        is_constant = result["stderr"] == 0 and name in _MAY_BE_CONSTANT
+        samples = "" if is_constant else f"{result.get('effective_samples', 0):.0f}"
+        doubt = "" if result["converged"] or is_constant else "not converged"
+        if "target" in result and result["converged"] and is_off_target(result):
+            doubt = "biased by the step"
+        mean, target = (
+            with_error(result["mean"], result["stderr"]),
+            f"{result['target']:.5g}" if "target" in result else "",
+        )
+        rows.append((result.get("label", name), mean, result["unit"], target, samples, doubt))
+    return rows

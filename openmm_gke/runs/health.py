@@ -1,0 +1,82 @@
+"""Stops a run whose step is so long that it is frozen or has blown up, which its files would not show."""
+
+from typing import Any
+
+import numpy as np
+import openmm
+from openmm import unit
+
+from .._arguments import without_units
+from ..integrators import Statistics
+from ..programs import exact_variables as own
+from ..programs.particles import Particles
+from ..programs.refusals import BLOW_UP
+from ..programs.warm_up import SETTLED
+
+_EVALUATIONS_BETWEEN_LOOKS = 200
+# After so many tests, the mean acceptance probability since the start must be above this.
+_FROZEN = {10: 1e-6, 500: 0.005}
+_MOST_INNER_STEPS = 100  # in one step of the integrator that tunes itself
+_LONGEST_THROW = 50  # nm
+_LIKELY_FEMTOSECONDS = 0.1  # ps
+
+
+class Unhealthy(ValueError):
+    """The run cannot give a result at its step size."""
+
+
+class Health:
+    def __init__(self, context: openmm.Context, settings: dict[str, Any]) -> None:
+        self._context, self._integrator, self._settings = context, context.getIntegrator(), settings
+        self.steps_between_looks = max(1, _EVALUATIONS_BETWEEN_LOOKS // max(1, self._integrator.getSubsteps()))
+        self._particles = Particles.of(context.getSystem())
+
+    def step(self, steps: int) -> Statistics:
+        """Take the steps, or raise `Unhealthy`."""
+        try:
+            self._integrator.step(steps)
+        except openmm.OpenMMException as error:
+            if str(error) != BLOW_UP:
+                raise
+            raise self._stop("the run blew up, to positions or forces that are not finite") from None
+        if self._settings["integrator"] == "langevin":  # the others reject a blow-up
+            self._check_blow_up()
+        statistics: Statistics = self._integrator.getStatistics()
+        tests, acceptance = statistics.hamiltonian_attempts, statistics.hamiltonian_acceptance
+        if any(tests >= count and acceptance < lowest for count, lowest in _FROZEN.items()):
+            raise self._stop(f"the run is frozen: {statistics.hamiltonian_accepted} of {tests} proposals were accepted")
+        return statistics
+
+    def try_first_steps(self) -> None:
+        """Raise now what the first steps would, and leave the Context as it was."""
+        before = self._context.createCheckpoint()
+        self.step(min(max(min(_FROZEN), self.steps_between_looks), self._settings["steps"]))
+        self._context.loadCheckpoint(before)
+
+    def check_inner_step(self) -> None:
+        """During the warm-up of `ExactLangevinIntegrator`, which would otherwise go on for very long."""
+        inner_step = self._integrator.getInnerStepSize().value_in_unit(unit.picosecond)
+        is_known = self._integrator.getGlobalVariableByName(own.trials.name) >= SETTLED
+        if is_known and self._settings["step_size"] > _MOST_INNER_STEPS * inner_step:
+            raise self._stop(f"this system is stable only up to a step of about {inner_step:.1g} ps")
+
+    def _check_blow_up(self) -> None:
+        kelvin, target = without_units(self._integrator.computeSystemTemperature()), self._settings["temperature"]
+        # Few degrees of freedom fluctuate widely, most of all under a steep kinetic energy.
+        if not kelvin < target * (2 + 2000 / self._particles.degrees_of_freedom):
+            raise self._stop(f"the run blew up, to {kelvin:.3g} K in a bath of {target:.4g} K")
+        # Over a very long step the bath restores the temperature, whatever the positions do.
+        forces, masses = without_units(self._context.getState(forces=True).getForces(True)), self._particles.masses
+        inner_step = self._settings["step_size"] / self._settings["substeps"]
+        throw = inner_step**2 / 2 * np.max(np.abs(forces[masses > 0]) / masses[masses > 0, None])
+        if not throw < _LONGEST_THROW:
+            raise self._stop(f"the run blew up: a force throws an atom {throw:.3g} nm in one step")
+
+    def _stop(self, what: str) -> Unhealthy:
+        step_size = self._settings["step_size"]
+        remedy = "Lower it; `openmm-gke tune` finds a good one."
+        if step_size / self._settings["substeps"] >= _LIKELY_FEMTOSECONDS:
+            remedy = f"A bare number is in ps; for femtoseconds write {step_size:g}fs. Otherwise lower it."
+        elif self._settings["integrator"] == "exact":
+            remedy = "Lower it. If it is a usual one, the energy of this system is too rough for a Metropolis test."
+        return Unhealthy(f"{what}. The cause is step_size= {step_size:g} ps. {remedy}")

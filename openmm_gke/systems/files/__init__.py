@@ -1,0 +1,1 @@
+"""Users' own systems, through OpenMM's readers."""
