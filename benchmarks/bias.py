@@ -56,5 +56,5 @@ if __name__ == "__main__":
             ax.axvspan(points[-1, 0] + 0.025, steps[-1] + 0.025, color="0.92", label=f"{name} blows up")
     ax.axhline(0, color="k", linewidth=0.8)
     ax.set(xlabel="step size", ylabel="bias of the mean potential energy (%)", xlim=(0, steps[-1] + 0.025))
-    ax.legend(loc="upper left", fontsize=8)
+    ax.legend(loc="upper right", fontsize=9)
     figure.savefig(sys.argv[1])

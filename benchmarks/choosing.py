@@ -24,10 +24,6 @@ def mass_times(factor):
     return Custom(f"z^2/{2 * factor}")
 
 
-def on(*pairs):
-    return ByAtoms(pairs)
-
-
 def double_well():
     candidates = {name: systems.paper_kinetic_energy(name) for name in ("U2", "U3", "U4", "U5")}
     candidates["mass x 1/4"] = mass_times(0.25)
@@ -40,8 +36,8 @@ def dimer():
     solvent = range(2, model.system.getNumParticles())
     stretch = center_of_mass_directions(32, [0]) - center_of_mass_directions(32, [1])
     candidates = {
-        "solvent Relativistic(0.5)": on((solvent, Relativistic(0.5))),
-        "dimer light, all speeds capped": on((pair, Custom("sqrt(1 + 4*z^2)")), (solvent, Relativistic(1))),
+        "solvent Relativistic(0.5)": ByAtoms([(solvent, Relativistic(0.5))]),
+        "dimer light, all speeds capped": ByAtoms([(pair, Custom("sqrt(1 + 4*z^2)")), (solvent, Relativistic(1))]),
         "relative motion PowerLaw(4)": AlongModes(stretch, PowerLaw(4)),
         "relative motion mass x 1/4": AlongModes(stretch, mass_times(0.25)),
     }
@@ -54,9 +50,9 @@ def peptide():
     frame = mdtraj.Trajectory(model.positions._value, mdtraj.Topology.from_openmm(model.topology))
     hydrogen, heavy = frame.topology.select("element H"), frame.topology.select("not element H")
     candidates = {
-        "H mass x 4": on((hydrogen, mass_times(4))),
-        "heavy mass x 1/4": on((heavy, mass_times(0.25))),
-        "heavy PowerLaw(3)": on((heavy, PowerLaw(3))),
+        "H mass x 4": ByAtoms([(hydrogen, mass_times(4))]),
+        "heavy mass x 1/4": ByAtoms([(heavy, mass_times(0.25))]),
+        "heavy PowerLaw(3)": ByAtoms([(heavy, PowerLaw(3))]),
         "principal modes PowerLaw(4)": AlongModes(principal_directions(pilot(model, frame), 2), PowerLaw(4)),
     }
     observables = {"cos psi": analysis.dihedral(mdtraj.compute_psi(frame)[0][0])}

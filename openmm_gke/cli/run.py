@@ -136,6 +136,9 @@ def _report(summary: dict[str, Any], folder: RunFolder) -> None:
 def _check_free(folder: RunFolder, options: argparse.Namespace) -> None:
     if options.system is None:
         raise ValueError("run needs a SYSTEM, or --resume")
+    nearest = next(path for path in (folder.path.absolute(), *folder.path.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise ValueError(f"cannot write to {nearest}; give another folder with --out")
     # A run that was killed while its folder was being written has no frame yet, and may start again.
     is_unborn = options.resume and not folder.has_settings and not folder.has_results
     if folder.is_used and not options.overwrite and not is_unborn:

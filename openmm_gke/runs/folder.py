@@ -19,6 +19,7 @@ from .. import _run_files as files
 from .._files import naming, open_cut, write_atomically
 from .._platforms import choose_platform
 from .._run_files import Checkpoint
+from .._warnings import warn
 from ..integrators import Statistics, restore_integrator
 from ..integrators.restore import with_current_program
 from ..systems.files.coordinates import read_coordinates
@@ -158,8 +159,12 @@ class RunFolder:
         return min(start.sizes[files.VELOCITIES], path.stat().st_size // frame * frame if path.exists() else 0)
 
     def write_final_structure(self, context: openmm.Context) -> None:
-        topology = read_coordinates(self.path / files.TOPOLOGY).topology
-        write_atomically(self.path / files.FINAL, pdb_text(topology, context.getState(positions=True)))
+        try:
+            text = pdb_text(read_coordinates(self.path / files.TOPOLOGY).topology, context.getState(positions=True))
+        except ValueError as error:
+            warn(f"{files.FINAL} is not written: {error}")
+        else:
+            write_atomically(self.path / files.FINAL, text)
 
 
 def _synced_size(file: BinaryIO) -> int:

@@ -11,6 +11,7 @@ from .._arguments import Amount, Array, integer, positive
 from .model import Model, copy_box, particle_topology
 
 MOST_PARTICLES = 10**7
+_LOWEST_DENSITY = 1e-6  # OpenMM's neighbour list grows with the box
 _CUTOFF = 2 ** (1 / 6)
 _SIMPLE_CUBIC = [(0, 0, 0)]
 _FACE_CENTRED = [(0, 0, 0), (0.5, 0.5, 0), (0.5, 0, 0.5), (0, 0.5, 0.5)]
@@ -32,7 +33,9 @@ def wca_fluid(
         raise ValueError(f"n_particles must be at most {MOST_PARTICLES:,}, got {count:,}")
     epsilon = positive("epsilon", epsilon, unit.kilojoule_per_mole)
     mass = positive("mass", mass, unit.dalton)
-    side = sigma * (count / positive("density", density)) ** (1 / 3)
+    if positive("density", density) < _LOWEST_DENSITY:
+        raise ValueError(f"density must be at least {_LOWEST_DENSITY:g}, got {density:g}")
+    side = sigma * (count / density) ** (1 / 3)
     if side <= 2 * _CUTOFF * sigma:
         raise ValueError(
             f"n_particles must be at least {math.floor(density * (2 * _CUTOFF) ** 3) + 1} at density {density}, "

@@ -101,6 +101,8 @@ def test_ctrl_c_at_start_up_shows_no_traceback(command, tmp_path):
         ("run wca --w 2 --out o", "--w does not apply"),
         ("run wca --n-particles 2 --out o", "--n-particles must be at least 7"),
         ("run wca --n-particles 1e9 --out o", "from 1 to 1e+07"),
+        ("run wca --density 1e-12 --out o", "--density must be at least"),
+        (f"run wca --out {VILLIN}/o", "another folder with --out"),
         ("run wca --steps 1e15 --out o", "from 1 to 1e+12"),
         ("run wca --substeps 1e9 --out o", "from 1 to 1e+05"),
         ("run wca --time 1000000ms --out o", "--time"),

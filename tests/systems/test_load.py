@@ -15,7 +15,7 @@ from openmm import app, unit
 from openmm_gke import systems
 from openmm_gke.systems.files.pdb import pdb_text
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:The solvent is implicit")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:The solvent is implicit", "ignore:Non-optimal GB")
 
 FILES = {
     "pdb": ("water.pdb", {"forcefield": WATER}),

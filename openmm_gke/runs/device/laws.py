@@ -17,7 +17,7 @@ from .trial import KT, TEMPERATURE, Device, Outcome, positions_and_velocities
 
 _FREE_MASSES = np.array([1.0, 4.0, 16.0, 40.0])
 _BOND, _FIELD = 5.0, 1.5
-_SAMPLES = 1000
+_SAMPLES, _MOST_ROUNDS = 1000, 3  # a sound chain can look unconverged by chance, and then runs on
 _LIMIT = 4.5  # standard errors
 _ALIGNMENT = 1 / math.tanh(_FIELD) - 1 / _FIELD
 
@@ -51,14 +51,17 @@ def _deviation(
     integrator, rows = context.getIntegrator(), []
     interval = interval or math.ceil(2.5 / integrator.getStepSize().value_in_unit(openmm.unit.picosecond))
     integrator.step(20 * interval)
-    for _ in range(_SAMPLES):
-        integrator.step(interval)
-        rows.append(observe(*positions_and_velocities(context)))
-    if not np.isfinite(rows).all():
-        return math.inf
-    # A chain that hardly moves has huge error bars, which must not count as agreement.
-    results = zip(map(estimate, np.array(rows).T), exact, strict=True)
-    return max(abs(result.mean - value) / result.stderr if result.converged else math.inf for result, value in results)
+    for _ in range(_MOST_ROUNDS):
+        for _ in range(_SAMPLES):
+            integrator.step(interval)
+            rows.append(observe(*positions_and_velocities(context)))
+        if not np.isfinite(rows).all():
+            break
+        results = list(map(estimate, np.array(rows).T))
+        # A chain that hardly moves has huge error bars, which must not count as agreement.
+        if all(result.converged for result in results):
+            return max(abs(result.mean - value) / result.stderr for result, value in zip(results, exact, strict=True))
+    return math.inf
 
 
 def _outcome(deviation: float, must_agree: bool = True) -> Outcome:

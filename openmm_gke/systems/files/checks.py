@@ -56,10 +56,6 @@ def check_same_atoms(topology: app.Topology, path: Path, found: Coordinates, coo
 
 def check_same_particles(topology: app.Topology, path: Path, system: openmm.System, system_path: Path) -> None:
     """A System knows no elements, so this goes by the masses, which repartitioning may have changed."""
-    if system.getNumParticles() != topology.getNumAtoms():
-        raise ValueError(
-            f"{system_path} has {system.getNumParticles()} particles, but {path} has {topology.getNumAtoms()} atoms"
-        )
     atoms, masses = list(topology.atoms()), _masses(system)
     natural = np.array([atom.element.mass.value_in_unit(unit.dalton) if atom.element else math.nan for atom in atoms])
     is_hydrogen = natural < 2.5

@@ -255,7 +255,12 @@ def _with_system(
         system = None
     if not isinstance(system, openmm.System):
         raise ValueError(f"{system_path} is not a System written by OpenMM's XmlSerializer")
-    checks.check_same_particles(topology, path, system, system_path)
+    if system.getNumParticles() != topology.getNumAtoms():
+        raise ValueError(
+            f"{system_path} has {system.getNumParticles()} particles, but {path} has {topology.getNumAtoms()} atoms"
+        )
+    if not is_ours:  # whose elements a reader may have had to guess
+        checks.check_same_particles(topology, path, system, system_path)
     model = Model(system, topology, found.positions * unit.nanometer)
     if system.usesPeriodicBoundaryConditions():
         # The box of the coordinates belongs to them. The System's may date from before an equilibration.

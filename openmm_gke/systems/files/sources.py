@@ -74,7 +74,7 @@ class _GromacsTopFile(app.GromacsTopFile):
     """Reads included files in any encoding too, and refuses what OpenMM would skip."""
 
     def _processFile(self, file: str) -> None:
-        for line in re.sub(r"\\[ \t]*\n", " ", text_of(Path(file))).splitlines(keepends=True):
+        for line in re.sub(r"\\[ \t]*\n", " ", text_of(Path(file))).split("\n"):
             self._processLine(f" {line.lower() if line.lstrip().startswith('[') else line}", file)
             if self._currentCategory not in {None, *_GROMACS_SECTIONS}:
                 raise ValueError(f"OpenMM would ignore its section [ {self._currentCategory} ]; remove that")
