@@ -74,9 +74,12 @@ class Health:
 
     def _stop(self, what: str) -> Unhealthy:
         step_size = self._settings["step_size"]
-        remedy = "Lower it; `openmm-gke tune` finds a good one."
+        cause = f"The cause is step_size= {step_size:g} ps."
         if step_size / self._settings["substeps"] >= _LIKELY_FEMTOSECONDS:
-            remedy = f"A bare number is in ps; for femtoseconds write {step_size:g}fs. Otherwise lower it."
-        elif self._settings["integrator"] == "exact":
-            remedy = "Lower it. If it is a usual one, the energy of this system is too rough for a Metropolis test."
-        return Unhealthy(f"{what}. The cause is step_size= {step_size:g} ps. {remedy}")
+            return Unhealthy(f"{what}. {cause} For femtoseconds write {step_size:g}fs; otherwise lower it.")
+        if self._settings["integrator"] == "exact":
+            return Unhealthy(
+                f"{what}. This system is too large, or its energy too rough, for a Metropolis test. "
+                "Lower ewald_tolerance=, or use GeneralizedLangevinIntegrator."
+            )
+        return Unhealthy(f"{what}. {cause} Lower it; `openmm-gke tune` finds a good one.")

@@ -3,7 +3,9 @@
 import hashlib
 import json
 import os
+import signal
 import threading
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
@@ -21,6 +23,8 @@ _BATCH_FORMAT = 1
 _DEVICE_REVISION = 2
 # OpenMM has one random generator for the whole process, so threads must take turns.
 ONE_SIMULATION_AT_A_TIME = threading.Lock()
+# These end by killing their workers, which in loky fails on a future that was cancelled.
+_OWN_POOLS: weakref.WeakSet[Executor] = weakref.WeakSet()
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,11 @@ def local_processes(workers: int | None = None) -> Iterator[Executor]:
     # Unlike the standard pool, loky's does not run the user's script again in each worker.
     import loky
 
-    pool = loky.ProcessPoolExecutor(workers or available_cores())
+    # Ctrl-C reaches the workers too, and each would print a traceback.
+    pool = loky.ProcessPoolExecutor(
+        workers or available_cores(), initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    )
+    _OWN_POOLS.add(pool)
     try:
         yield pool
     finally:
@@ -126,7 +134,7 @@ class Runner:
                     self._save(batch, results[batch.key])
                     bar.update(batch.seconds)
         finally:
-            for future in futures:
+            for future in () if executor in _OWN_POOLS else futures:
                 future.cancel()
 
     def _load(self, key: str) -> Any:

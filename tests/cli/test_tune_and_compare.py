@@ -1,6 +1,11 @@
 """`tune` and `compare` on the command line."""
 
 import json
+import os
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -15,3 +20,20 @@ def test_tune_and_compare(cli):
     )
     assert all(name in table for name in ("quadratic", "double-well", "ExactLangevin", "LangevinMiddle"))
     assert Path("out/compare.png").exists()
+
+
+@pytest.mark.extended
+def test_ctrl_c_among_the_workers_shows_no_traceback(tmp_path):
+    process = subprocess.Popen(
+        [sys.executable, "-m", "openmm_gke", "reproduce", "momentum-order", "--workers", "1", "--out", tmp_path],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while not any(tmp_path.glob("batches/*.json")):
+        assert process.poll() is None
+        time.sleep(0.05)
+    os.killpg(process.pid, signal.SIGINT)
+    message = process.communicate()[1]
+    assert (process.returncode, message.count("interrupted"), "Traceback" in message) == (130, 1, False)
