@@ -67,11 +67,11 @@ def plot_momentum_law(
     for beta, reach in reaches.items():
         grid = np.linspace(-reach, reach, 200)
         gaussian = np.sqrt(beta / (2 * np.pi)) * np.exp(-beta * grid**2 / 2)
-        ax.plot(grid, gaussian, "--", color="0.5", linewidth=1, label="Gaussian (usual U)")
+        ax.plot(grid, gaussian, "--", color="0.5", linewidth=1, label="Gaussian")
     scale = "kT" if set(reaches) <= {1} else "ε"
     ax.set(xlabel=f"momentum along one axis, z = p/√(m·{scale})", ylabel="probability density")
     if reaches:
-        ax.legend()
+        ax.legend(loc="upper right", fontsize="small")
     else:
         ax.text(0.5, 0.5, "every atom is constrained", ha="center", transform=ax.transAxes)
     return ax

@@ -43,7 +43,14 @@ def averages(
     is_long = len(log["step"]) * interval * settings["friction"] >= _FEWEST_EXCHANGES
     is_drifting = settings["integrator"] != "langevin" and is_off_target(results["temperature"])
     is_settled = is_long and results["temperature"]["converged"] and not is_drifting
-    return {name: result | {"converged": bool(result["converged"] and is_settled)} for name, result in results.items()}
+    return {
+        name: result | {"converged": bool(result["converged"] and is_settled) or _is_constant(name, result)}
+        for name, result in results.items()
+    }
+
+
+def _is_constant(name: str, result: dict[str, Any]) -> bool:
+    return bool(result["stderr"] == 0 and name in _MAY_BE_CONSTANT)
 
 
 def is_off_target(result: dict[str, Any]) -> bool:
@@ -77,9 +84,8 @@ def _average(series: Array, interval: float, unit: str) -> dict[str, Any]:
 def table_of(results: Results) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("quantity", "mean", "unit", "target", "effective samples", "")]
     for name, result in results.items():
-        is_constant = result["stderr"] == 0 and name in _MAY_BE_CONSTANT
-        samples = "" if is_constant else f"{result.get('effective_samples', 0):.0f}"
-        doubt = "" if result["converged"] or is_constant else "not converged"
+        samples = "" if _is_constant(name, result) else f"{result.get('effective_samples', 0):.0f}"
+        doubt = "" if result["converged"] else "not converged"
         if "target" in result and result["converged"] and is_off_target(result):
             doubt = "biased by the step"
         mean, target = (

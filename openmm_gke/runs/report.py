@@ -58,7 +58,7 @@ def _heading(name: str, observable: Observable) -> str:
 
 
 def _bins(values: Array) -> int:
-    return min(40, max(2, len(np.unique(values)) // 10))
+    return min(40, max(10, len(np.unique(values)) // 10))
 
 
 def _write_tables(out: Path, log: dict[str, Array], columns: dict[str, Array]) -> None:

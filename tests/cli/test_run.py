@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,14 +16,16 @@ from helpers import TOLERANCE, VILLIN, frames, log
 import openmm_gke as gke
 
 
-def test_the_main_job(cli):
-    cli('run wca --kinetic "relativistic(c=2)" --steps 2000 --seed 3 --out out')
+def test_the_first_command_of_the_readme_converges(cli):
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+    line = re.search("openmm-gke (run .*) --out", readme)[1]
+    assert "not converged" not in cli(f"{line} --seed 3 --out out")
     summary = json.loads(Path("out/summary.json").read_text())
     energy = summary["results"]["potential_energy"]
     assert abs(energy["mean"] - 64 * 0.3362) < TOLERANCE * energy["stderr"] < 8
     assert (summary["seed"], summary["settings"]["kinetic"]) == (3, "relativistic(c=2)")
     assert summary["versions"]["openmm"] == openmm.__version__
-    assert len(frames("out")) == len(log("out")) == 200
+    assert len(frames("out")) == len(log("out")) == 1000
     assert Path("out/summary.png").stat().st_size > 10_000
 
 
