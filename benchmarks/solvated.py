@@ -1,6 +1,6 @@
 """ExactLangevinIntegrator against LangevinMiddleIntegrator at 2 fs: python benchmarks/solvated.py [NAME ...]
 
-The contenders take turns, with no argument beyond the usual ones. The cases take about 5, 25, 30 and 80 minutes
+The contenders take turns, with no argument beyond the usual ones. The cases take 5 to 70 minutes each
 on two cores. Keep the machine otherwise idle.
 """
 
@@ -59,7 +59,8 @@ VARIANTS = {
 # The builder, the variants and the turns. Ours run one frame in each turn, and LangevinMiddle at 2 fs half a frame.
 CASES = {
     "water": (lambda **options: water(steps=0, **SCRIPT | options), ["unchanged"], 160),
-    "test.pdb": (villin, ["unchanged", "ewaldErrorTolerance=1e-4"], 60),
+    "test.pdb": (villin, ["unchanged"], 110),
+    "test.pdb-1e-4": (villin, ["ewaldErrorTolerance=1e-4"], 60),
     "test.pdb-prepared": (villin, [PREPARED, "prepare_system, force_groups=True"], 50),
     "dhfr": (dhfr, ["ewaldErrorTolerance=1e-4", PREPARED], 40),
 }
