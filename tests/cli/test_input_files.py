@@ -35,7 +35,7 @@ def test_marks_line_endings_and_case_change_nothing(writer, suffix, cli):
     }
     for index, (name, contents) in enumerate(files.items()):
         Path(name).write_bytes(contents)
-        cli(f"run '{name}' --forcefield amber14-all.xml --steps 40 --seed 1 --out out{index}")
+        cli(f"run '{name}' --forcefield amber14-all.xml --substeps 1 --steps 40 --seed 1 --out out{index}")
         assert np.array_equal(frames(f"out{index}"), frames("out0"))
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import openmm
 import pytest
-from helpers import TOLERANCE, VILLIN, frames, log
+from helpers import TOLERANCE, VILLIN, extended, frames, log
 
 import openmm_gke as gke
 
@@ -65,7 +65,9 @@ def test_a_run_says_what_it_simulates_and_in_which_units(cli):
     assert all(part in text for part in ("Integrator ghmc", " K 100 ", "kJ/mol", "ns/day"))
 
 
-@pytest.mark.parametrize(("flags", "name"), [("", "exact"), ("--step-size 1fs", "exact"), ("--splitting FH", "ghmc")])
+@pytest.mark.parametrize(
+    ("flags", "name"), [("", "exact"), extended("--step-size 1fs", "exact"), extended("--splitting FH", "ghmc")]
+)
 def test_a_molecule_tunes_itself_unless_a_flag_of_ghmc_is_given(flags, name, cli):
     cli(f"run alanine-dipeptide {flags} --steps 100 --seed 1 --out out")
     assert json.loads(Path("out/settings.json").read_text())["settings"]["integrator"] == name

@@ -81,7 +81,7 @@ def test_a_released_folder_with_constraints_continues_with_the_current_program(c
     assert json.loads(Path("run/summary.json").read_text())["counts"]["steps"] == 80
 
 
-@pytest.mark.parametrize("damage", ["flip a byte", "cut it", "delete it", "cut the log"])
+@pytest.mark.parametrize("damage", ["flip a byte", *map(extended, ["cut it", "delete it", "cut the log"])])
 def test_a_damaged_checkpoint_falls_back_to_the_one_before(damage, cli):
     line = "run double-well-1d --seed 1 --interval 10"
     cli(f"{line} --steps 200 --out whole")
