@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import struct
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -29,7 +30,6 @@ from .health import Health
 
 _VELOCITIES_KEPT = 200_000  # particle-frames, enough for a histogram
 _DCD_FRAME_COUNT, _DCD_LAST_STEP = 8, 20  # offsets in the header
-_STAGE = ".new"
 _NUMBERS = ("steps", "interval", "substeps", "step_size", "temperature", "friction", "seed")
 _NAMES = ("system", "integrator", "kinetic", "platform")
 
@@ -87,8 +87,8 @@ class RunFolder:
         self, settings: dict[str, Any], topology: app.Topology, context: openmm.Context, integrator_xml: str
     ) -> Checkpoint:
         """Replace any earlier run with one at step 0, once that is written. Other files are left alone."""
-        stage, checkpoint = self.path / _STAGE, Checkpoint.of(context, dict.fromkeys(files.GROWING, 0))
-        stage.mkdir(exist_ok=True)
+        checkpoint = Checkpoint.of(context, dict.fromkeys(files.GROWING, 0))
+        stage = Path(tempfile.mkdtemp(prefix=".new", dir=self.path))
         try:
             write_atomically(stage / files.SYSTEM, openmm.XmlSerializer.serialize(context.getSystem()))
             write_atomically(stage / files.INTEGRATOR, integrator_xml)

@@ -21,6 +21,7 @@ from helpers import DATA, extended, frames, log
 def test_a_run_is_never_overwritten_unasked(cli):
     cli("run double-well-1d --steps 100 --seed 1 --out out")
     Path("out/notes.txt").write_text("mine")
+    Path("out/.new").mkdir()
     before = frames("out")
     assert "--overwrite" in cli("run double-well-1d --steps 100 --out out", 2)
     assert "c must be positive" in cli("run double-well-1d --kinetic 'relativistic(-1)' --overwrite --out out", 2)
@@ -29,6 +30,7 @@ def test_a_run_is_never_overwritten_unasked(cli):
     cli("run double-well-1d --steps 100 --seed 2 --overwrite --out out")
     assert not np.array_equal(frames("out"), before)
     assert Path("out/notes.txt").read_text() == "mine"
+    assert Path("out/.new").is_dir()
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, extended(signal.SIGKILL)])
