@@ -1,5 +1,6 @@
 """Stops a run whose step is so long that it is frozen or has blown up, which its files would not show."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,10 @@ class Health:
     def __init__(self, context: openmm.Context, settings: dict[str, Any]) -> None:
         self._context, self._integrator, self._settings = context, context.getIntegrator(), settings
         self.steps_between_looks = max(1, _EVALUATIONS_BETWEEN_LOOKS // max(1, self._integrator.getSubsteps()))
-        self._particles = Particles.of(context.getSystem())
+
+    @cached_property
+    def _particles(self) -> Particles:
+        return Particles.of(self._context.getSystem())
 
     def step(self, steps: int) -> Statistics:
         """Take the steps, or raise `Unhealthy`."""
