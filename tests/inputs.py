@@ -118,6 +118,15 @@ def crd():
     return "\n".join(["* water", "*", f"{len(lines):5d}", *lines, ""])
 
 
+def charmm_restart(old, new):
+    def block(title, rows):
+        return [f" !{title}", *("".join(f"{10 * x:22.14E}" for x in row).replace("E", "D") for row in rows), ""]
+
+    header = ["REST    48     1", "", " !NATOM,NPRIV,NSTEP,NSAVC,NSAVV,JHSTRT", f"{len(old):12d}" + f"{0:12d}" * 5, ""]
+    blocks = [*block("XOLD, YOLD, ZOLD", old), *block("VX, VY, VZ", 0 * old), *block("X, Y, Z", new)]
+    return "\n".join([*header, " !ENERGIES and STATISTICS", "", *blocks])
+
+
 def amber(name):
     """The topology and the coordinates of one of openmmtools' test systems."""
     from openmmtools.testsystems import get_data_filename

@@ -97,6 +97,13 @@ def test_coordinates_come_from_any_format():
         assert energy(load("pdb", coordinates=name)) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_displacements_in_a_charmm_restart_are_not_taken_for_positions(order):
+    displacements = np.random.default_rng(1).normal(scale=1e-3, size=POSITIONS.shape)
+    Path("water.res").write_text(inputs.charmm_restart(*[POSITIONS, displacements][::order]))
+    assert energy(load("charmm", coordinates="water.res")) == pytest.approx(energy(load("charmm")), rel=1e-9)
+
+
 @pytest.mark.parametrize("solvent", ["HCT", "OBC2", "GBn2"])
 def test_implicit_solvent_in_every_format(solvent):
     def solvation(kind):

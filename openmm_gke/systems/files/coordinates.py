@@ -86,7 +86,10 @@ def _charmm(path: Path, kind: Format) -> Coordinates:
     text = text_of(path)
     with plain_copy(path, kind) as name:
         if kind is Format.RESTART:
-            return Coordinates.of(app.CharmmRstFile(name).positions)
+            # After leapfrog dynamics, the block that the reader calls the positions holds the last displacements.
+            restart = app.CharmmRstFile(name)
+            blocks = map(Coordinates.of, (restart.positionsold, restart.positions))
+            return max(blocks, key=lambda block: block.positions.var(axis=0).sum())
         # The reader takes the first line for a title, and never returns if it then finds no count.
         if not re.match(r"\s*\*.*\n(\s*\*.*\n)*\s*\d+", text):
             raise ValueError("it must start with title lines that begin with *, and then the number of atoms")
