@@ -202,7 +202,7 @@ def _rows(
                 * math.hypot(result.relative_uncertainty, timing_error),
                 "gain": gain,
                 "gain_stderr": gain * gain_error,
-                "verdict": verdict(name, result, base, gain, gain_error),
+                "verdict": verdict(name, result, base, gain, gain_error, is_angle),
                 "limited_by_frames": bool(replicas[0].is_thinned and result.effective_samples > frames / 2),
                 "effective_mass": (sampler.energy or Quadratic()).effective_mass(sampler.setup.temperature),
                 "label": label_of(observable, function),
@@ -212,14 +212,15 @@ def _rows(
     return rows
 
 
-def verdict(name: str, result: Estimate, base: Estimate, gain: float, relative_error: float) -> str:
+def verdict(name: str, result: Estimate, base: Estimate, gain: float, relative_error: float, is_angle: bool) -> str:
     if not result.converged:
         return "not converged"
     if name == BASELINE:
         return "baseline"
     if not base.converged:
         return "baseline not converged"
-    if abs(result.mean - base.mean) > 4 * math.hypot(result.stderr, base.stderr):
+    shift = math.remainder(result.mean - base.mean, math.tau if is_angle else math.inf)
+    if abs(shift) > 4 * math.hypot(result.stderr, base.stderr):
         # Exact samplers can disagree only if one of them has missed a slow process.
         return "biased" if name == LANGEVIN else "not converged"
     if abs(math.log(gain)) < _CLEAR * relative_error:

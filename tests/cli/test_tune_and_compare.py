@@ -2,12 +2,14 @@
 
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import inputs
 import pytest
 
 
@@ -20,6 +22,16 @@ def test_tune_and_compare(cli):
     )
     assert all(name in table for name in ("quadratic", "double-well", "ExactLangevin", "LangevinMiddle"))
     assert Path("out/compare.png").exists()
+
+
+@pytest.mark.extended
+def test_both_take_another_programs_files(cli):
+    prmtop, inpcrd = inputs.amber("alanine-dipeptide-gbsa/alanine-dipeptide")
+    files = shlex.join([str(prmtop), "--coordinates", str(inpcrd), "--seed", "1"])
+    assert 0.001 < json.loads(cli(f"tune {files} --rejection 0.1 --budget 2s --json"))["step_size_ps"] < 0.004
+    short = "--force-evaluations 300 --replicas 2 --tuning-budget 1s --workers 1"
+    rows = json.loads(cli(f"compare {files} --kinetic quadratic --observable psi {short} --json"))
+    assert [(row["candidate"], row["unit"]) for row in rows][:2] == [("quadratic", "rad"), ("ExactLangevin", "rad")]
 
 
 @pytest.mark.extended

@@ -9,6 +9,7 @@ from helpers import ENERGY, GHMC, KT, TEMPERATURE, TOLERANCE, average, deviation
 
 import openmm_gke as gke
 from openmm_gke import analysis, systems
+from openmm_gke.analysis.observables import ANGLE, Measurement
 from openmm_gke.kinetic import Custom, LogCosh
 from openmm_gke.kinetic.matching import matched_quadratic
 from openmm_gke.studies import Candidate
@@ -54,6 +55,20 @@ def test_a_shape_gets_the_quadratic_control_with_its_mass():
     assert [row["effective_mass"] for row in rows.values()] == pytest.approx([1, 4, 2, 2, 1])
     assert (rows["slow as a mass"]["step_size_ps"], rows["slow as a mass"]["friction"]) == (0.5, 2)
     assert "slow gains" in str(result)
+
+
+@pytest.mark.extended
+def test_angles_on_both_sides_of_the_jump_agree():
+    angle = Measurement(lambda t: np.angle(-np.exp(0.3j * t.xyz[:, 0, 0])), ANGLE)
+    candidates = dict.fromkeys(["quadratic", "ExactLangevin", *"abcd"], Candidate(step_size=0.4))
+    with ThreadPoolExecutor(1) as executor:
+        rows = gke.compare(
+            systems.double_well_1d(), candidates, {"angle": angle},
+            temperature=REDUCED, force_evaluations=3000, replicas=2, seed=1, executor=executor,
+        ).rows[:-1]  # fmt: skip
+    assert all(np.pi - abs(row["mean"]) < TOLERANCE * row["stderr"] < 0.5 for row in rows)
+    assert {np.sign(row["mean"]) for row in rows} == {-1, 1}
+    assert {row["verdict"] for row in rows[1:]} == {"no clear difference"}
 
 
 def test_the_controls_momenta_relax_as_its_mass_says():
