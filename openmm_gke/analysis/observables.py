@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from openmm import unit
 
 from .._arguments import Amount, Array, atom_indices, finite, integer, one_of, without_units
+from .._warnings import warn
 
 if TYPE_CHECKING:
     import mdtraj
@@ -18,6 +20,7 @@ Observable: TypeAlias = "Callable[[mdtraj.Trajectory], Array]"
 
 
 ANGLE = "rad"
+_UNITS = {ANGLE: unit.radian, "nm": unit.nanometer}
 
 
 @dataclass(frozen=True)
@@ -77,8 +80,8 @@ def dihedral(atoms: Iterable[int], form: str = "cos") -> Observable:
     quartet = _exactly(4, atoms)
     forms: dict[str, Callable[[Array], Array]] = {"cos": np.cos, "sin": np.sin, "angle": np.asarray}
     function = forms[one_of("form", form, forms)]
-    unit, prefix = (ANGLE, "") if form == "angle" else ("", form)
-    return Measurement(lambda frames: function(mdtraj.compute_dihedrals(frames, [quartet])[:, 0]), unit, prefix)
+    meaning = (ANGLE, "") if form == "angle" else ("", form)
+    return Measurement(lambda frames: function(mdtraj.compute_dihedrals(frames, [quartet])[:, 0]), *meaning)
 
 
 def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable:
@@ -100,7 +103,11 @@ def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable
 
 def well(observable: Observable, boundary: Amount = 0.0) -> Observable:
     """1 where `observable` is above `boundary` and 0 elsewhere. It decorrelates only through crossings."""
+    if isinstance(observable, Measurement):
+        boundary = finite("boundary", boundary, _UNITS.get(observable.unit))
     boundary = finite("boundary", without_units(boundary))
+    if unit_of(observable) == ANGLE and abs(boundary) >= np.pi:
+        warn(f"No angle crosses a boundary of {boundary:g} rad. If it is in degrees, give it that unit.")
     return lambda trajectory: (observable(trajectory) > boundary).astype(float)
 
 

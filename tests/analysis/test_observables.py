@@ -2,6 +2,8 @@
 
 import mdtraj
 import numpy as np
+import pytest
+from openmm import unit
 
 from openmm_gke import analysis, systems
 
@@ -22,3 +24,21 @@ def test_observables_measure_what_they_say_and_leave_the_trajectory_alone():
         )
     assert analysis.well(analysis.coordinate(0, "y"), 2)(trajectory).tolist() == [0, 1, 0]
     assert np.array_equal(trajectory.xyz, frames)
+
+
+@pytest.mark.parametrize(
+    ("observable", "boundary", "wanted"),
+    [
+        (analysis.dihedral(range(4), "angle"), 5 * unit.angstrom, "have units of radian"),
+        (analysis.dihedral(range(4)), 30 * unit.degree, "be a plain number"),
+        (analysis.coordinate(), 30 * unit.degree, "have units of nanometer"),
+    ],
+)
+def test_a_boundary_must_have_its_observables_dimension(observable, boundary, wanted):
+    with pytest.raises(ValueError, match=f"boundary must {wanted}"):
+        analysis.well(observable, boundary)
+
+
+def test_a_boundary_in_bare_degrees_is_warned_of():
+    with pytest.warns(UserWarning, match="in degrees"):
+        analysis.well(analysis.dihedral(range(4), "angle"), -60)
