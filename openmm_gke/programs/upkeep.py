@@ -11,6 +11,7 @@ from .._formulas.functions import indicator, let, maximum, minimum, remainder, s
 from ..kinetic.layout import Layout
 from . import exact_variables as own
 from . import variables as var
+from .equations import MAX_DISPLACEMENT
 from .geometry import Geometry
 from .momentum import MomentumUpdate
 from .particles import Particles
@@ -117,7 +118,10 @@ class Upkeep:
         program, interval = self._program, max(1, _BLOW_UP_INTERVAL // self._plan.drifts)
         with program.when(sympy.Eq(remainder(var.steps, interval), 0)):
             limit = minimum(_RUNAWAY_MEAN * var.lanes, _RUNAWAY_TOTAL) * maximum(var.kT, 1)
-            is_usual = step(limit - program.sum(var.m * var.v**2 / 2))
+            # A strong friction hides a blow-up from the velocities, and the guard on the drift then freezes it.
+            throw = abs(let(self._potential.force * (var.dt / self._plan.drifts) ** 2 / var.m))
+            heat = select(step(MAX_DISPLACEMENT - throw), var.m * var.v**2 / 2, 2 * limit)
+            is_usual = step(limit - program.sum(heat))
             program.set_global(var.blown_up, select(is_usual, var.blown_up, 1))
             with program.when(var.UNDRIVEN & (is_usual <= 0)):
                 program.fail_on_host(BLOW_UP)

@@ -3,12 +3,11 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import openmm
 from openmm import unit
 
 from .._arguments import without_units
-from ..integrators import Statistics
+from ..integrators import ExactLangevinIntegrator, Statistics
 from ..programs import exact_variables as own
 from ..programs.particles import Particles
 from ..programs.refusals import BLOW_UP
@@ -18,7 +17,6 @@ _EVALUATIONS_BETWEEN_LOOKS = 200
 # After so many tests, the mean acceptance probability since the start must be above this.
 _FROZEN = {10: 1e-6, 500: 0.005}
 _MOST_INNER_STEPS = 100  # in one step of the integrator that tunes itself
-_LONGEST_THROW = 50  # nm
 _LIKELY_FEMTOSECONDS = 0.1  # ps
 
 
@@ -29,7 +27,10 @@ class Unhealthy(ValueError):
 class Health:
     def __init__(self, context: openmm.Context, settings: dict[str, Any]) -> None:
         self._context, self._integrator, self._settings = context, context.getIntegrator(), settings
-        self.steps_between_looks = max(1, _EVALUATIONS_BETWEEN_LOOKS // max(1, self._integrator.getSubsteps()))
+        if isinstance(self._integrator, ExactLangevinIntegrator):
+            self.steps_between_looks = self._integrator.getInterval()
+        else:
+            self.steps_between_looks = max(1, _EVALUATIONS_BETWEEN_LOOKS // self._integrator.getSubsteps())
 
     @cached_property
     def _particles(self) -> Particles:
@@ -42,7 +43,7 @@ class Health:
         except openmm.OpenMMException as error:
             if str(error) != BLOW_UP:
                 raise
-            raise self._stop("the run blew up, to positions or forces that are not finite") from None
+            raise self._stop("the run blew up, to positions or forces beyond all bounds") from None
         if self._settings["integrator"] == "langevin":  # the others reject a blow-up
             self._check_blow_up()
         statistics: Statistics = self._integrator.getStatistics()
@@ -69,12 +70,6 @@ class Health:
         # Few degrees of freedom fluctuate widely, most of all under a steep kinetic energy.
         if not kelvin < target * (2 + 2000 / self._particles.degrees_of_freedom):
             raise self._stop(f"the run blew up, to {kelvin:.3g} K in a bath of {target:.4g} K")
-        # Over a very long step the bath restores the temperature, whatever the positions do.
-        forces, masses = without_units(self._context.getState(forces=True).getForces(True)), self._particles.masses
-        inner_step = self._settings["step_size"] / self._settings["substeps"]
-        throw = inner_step**2 / 2 * np.max(np.abs(forces[masses > 0]) / masses[masses > 0, None])
-        if not throw < _LONGEST_THROW:
-            raise self._stop(f"the run blew up: a force throws an atom {throw:.3g} nm in one step")
 
     def _stop(self, what: str) -> Unhealthy:
         step_size = self._settings["step_size"]

@@ -29,6 +29,15 @@ def test_a_fluid(fault, platform):
     simulation.step(100)
 
 
+@pytest.mark.parametrize("build", [gke.systems.alanine_dipeptide, gke.systems.double_well_1d])
+@pytest.mark.parametrize("options", [{}, {"substeps": 2}, {"groups": [(0, 2)]}], ids=str)
+def test_a_strong_friction_does_not_hide_it(build, options):
+    model = build()
+    integrator = LANGEVIN(300, 91, 4, model.system, **options)
+    with pytest.raises(openmm.OpenMMException, match=REMEDY):
+        simulate(model.system, integrator, positions=model.positions).step(200)
+
+
 def test_constraints_that_turn_nan():
     system, positions = water()
     simulation = simulate(system, LANGEVIN(TEMPERATURE, 1, 0.04, system), "CPU", positions)
