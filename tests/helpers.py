@@ -75,9 +75,16 @@ def platform_arguments(platform):
     return openmm.Platform.getPlatform(name), properties
 
 
-def simulate(system, integrator, platform="Reference", positions=None, topology=None, seed=7):
-    if hasattr(integrator, "setRandomNumberSeed"):
+def set_seed(integrator, seed):
+    if isinstance(integrator, openmm.CompoundIntegrator):
+        for index in range(integrator.getNumIntegrators()):
+            set_seed(integrator.getIntegrator(index), seed)
+    elif hasattr(integrator, "setRandomNumberSeed"):
         integrator.setRandomNumberSeed(seed)
+
+
+def simulate(system, integrator, platform="Reference", positions=None, topology=None, seed=7):
+    set_seed(integrator, seed)
     simulation = app.Simulation(topology or app.Topology(), system, integrator, *platform_arguments(platform))
     simulation.context.setPositions(np.zeros((system.getNumParticles(), 3)) if positions is None else positions)
     return simulation

@@ -137,7 +137,6 @@ def test_it_warms_up_and_samples_without_pythons_step(wrapping):
     system = oscillators(anharmonicity=0)
     system.addForce(openmm.CMMotionRemover())
     member = EXACT(TEMPERATURE, 1, 1.0, system)
-    member.setRandomNumberSeed(1)
     if wrapping == "compound":
         outer = openmm.CompoundIntegrator()
         outer.addIntegrator(member)

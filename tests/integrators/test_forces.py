@@ -137,7 +137,6 @@ def test_force_groups_may_change_after_the_first_step(platform, wrapping, kind):
     pull.setForceGroup(1)
     system.addForce(pull)
     integrator = member = make(kind, system)
-    member.setRandomNumberSeed(1)
     if wrapping == "compound":
         integrator = openmm.CompoundIntegrator()
         integrator.addIntegrator(member)

@@ -140,7 +140,9 @@ def test_nor_a_move_of_the_barostat(kind):
     height.addParticle(system.addParticle(1))
     field.addCollectiveVariable("height", height)
     field.addCollectiveVariable("volume", openmm.CustomVolumeForce("v"))
-    for force in (field, openmm.MonteCarloBarostat(5, TEMPERATURE, 1)):
+    barostat = openmm.MonteCarloBarostat(5, TEMPERATURE, 1)
+    barostat.setRandomNumberSeed(1)
+    for force in (field, barostat):
         system.addForce(force)
     simulation = simulate(system, kind(TEMPERATURE, 0, 0.1, system, groups=[(0, 1)]))
     simulation.step(1)

@@ -108,7 +108,6 @@ def test_a_compound_integrator_samples_exactly_while_the_energy_jumps(splitting,
     positions = with_rigid_bodies(system)
     system.addForce(openmm.CMMotionRemover())
     inner = make(GHMC, system, splitting=splitting)
-    inner.setRandomNumberSeed(3)
     outer.addIntegrator(inner)
     simulation = simulate(system, outer, platform, positions)
     x, v = sample(simulation, 1500, between=lambda: simulation.context.setParameter("shift", rng.normal(scale=30)))

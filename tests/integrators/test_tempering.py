@@ -115,7 +115,6 @@ def test_with_the_redrawn_velocities_left_gaussian_it_misses(monkeypatch):
 def test_the_temperature_of_a_member_of_a_compound_integrator_can_be_set(holder):
     system, outer = oscillators(anharmonicity=0), openmm.CompoundIntegrator()
     member = make(GHMC, system)
-    member.setRandomNumberSeed(1)
     outer.addIntegrator(member)
     simulation = simulate(system, outer)
     simulation.step(5)

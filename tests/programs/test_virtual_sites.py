@@ -94,7 +94,6 @@ def test_sites_return_with_their_atoms_without_pythons_step(platform):
     positions = np.vstack([with_rigid_bodies(system), [0, 0, 0]])
     system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 8, 0.5, 0.5))
     member = GHMC(TEMPERATURE, 1, 1.8, system, substeps=2)
-    member.setRandomNumberSeed(1)
     outer.addIntegrator(member)
     simulation = simulate(system, outer, platform, positions)
     x, _ = sample(simulation, 60, 1)
