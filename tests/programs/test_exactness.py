@@ -54,6 +54,7 @@ def run(kind, energy, step, platform="Reference", count=1000, system=None, posit
     # CPU runs a program with Reference's code.
     + [extended(name, "CPU") for name in ("quadratic", "light-tailed", "relativistic-particle")],
 )
+@pytest.mark.essential
 def test_moments_match_quadrature(name, platform):
     case = CASES[name]
     assert worst_deviation(case, *run(GHMC, case.energy, case.step, platform)) < TOLERANCE
@@ -81,6 +82,7 @@ def self_tuned_deviation(case, platform="Reference", count=600):
     + [extended(name, "Reference") for name in CASES if name not in SELF_TUNED]
     + [("light-tailed", "OpenCL-single")],
 )
+@pytest.mark.essential
 def test_after_its_own_warm_up_the_self_tuning_integrator_matches_too(name, platform):
     assert self_tuned_deviation(CASES[name], platform) < TOLERANCE
 
@@ -139,6 +141,7 @@ def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
         ("relativistic-particle", "FHF", 2, False),
     ],
 )
+@pytest.mark.essential
 def test_so_it_is_on_a_device(name, splitting, substeps, constrained, platform):
     test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
 
