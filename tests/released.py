@@ -2,6 +2,7 @@
 
 `data/format1.zip` was written by running this file against that release (commit faf37e4). Never write it again.
 `data/exact1.zip` holds the first format of ExactLangevinIntegrator and of `groups=`, and the same goes for it.
+So it does for `data/exact1_midway.zip`, which commit a05ff57 wrote with the argument `midway`.
 """
 
 import contextlib
@@ -56,6 +57,14 @@ CONFIGURATIONS = {
     "unadjusted-sites": (LANGEVIN, FREE, "constraints sites", {"splitting": "FH"}),
 }
 
+# A configuration, its steps before the files were stored, and its interval. Each stops between two trajectories.
+MIDWAY = {
+    "settling": ("exact", 41, None),
+    "tuning": ("exact", 403, None),
+    "late-tuning": ("exact-groups", 645, None),
+    "interval": ("exact-sites", 1013, 40),
+}
+
 
 def build(name):
     """Return the System, its positions and a new integrator."""
@@ -75,11 +84,12 @@ def steps_of(name):
 
 
 def is_in_first_release(name):
-    return not name.startswith(("exact", "groups"))
+    return not name.startswith(("exact", "groups", "midway"))
 
 
 def stored(name):
-    with zipfile.ZipFile(ARCHIVE if is_in_first_release(name) else DATA / "exact1.zip") as archive:
+    later = "exact1_midway.zip" if name.startswith("midway/") else "exact1.zip"
+    with zipfile.ZipFile(ARCHIVE if is_in_first_release(name) else DATA / later) as archive:
         return archive.read(name)
 
 
@@ -90,13 +100,15 @@ def variable_names(integrator):
     )
 
 
-def integrator_files(name):
+def integrator_files(name, steps, interval=None):
     system, positions, integrator = build(name)
+    if interval:
+        integrator.setInterval(interval)
     simulation, state = simulate(system, integrator, positions=positions), io.StringIO()
     integrator.setTemperature(330)
     integrator.setFriction(2)
     gke.draw_momenta(simulation.context, seed=1)
-    simulation.step(steps_of(name))
+    simulation.step(steps)
     simulation.saveState(state)
     x, v = read(simulation.context)
     return {
@@ -110,8 +122,6 @@ def integrator_files(name):
 
 
 def other_files():
-    from openmm_gke.cli import main
-
     walkers = gke.Walkers("(x^2 + y^2)/2", 120, 1, 1.2, kinetic.PerAxis(x=ENERGY))
     well = systems.double_well_1d()
     objects = [
@@ -127,23 +137,42 @@ def other_files():
     ]
     batch, _ = walkers._start([0, 0], 0, 2, (), 1)
     files = {"objects.pickle": pickle.dumps(objects), "walkers.xml": openmm.XmlSerializer.serialize(batch._template)}
+    return files | run_folder("--steps=40", "--interval=10")
+
+
+def run_folder(*flags):
+    from openmm_gke.cli import main
+
     with tempfile.TemporaryDirectory() as folder:
         model = systems.alanine_dipeptide(constraints=app.HBonds)
         with (Path(folder) / "peptide.pdb").open("w") as file:
             app.PDBFile.writeFile(model.topology, model.positions, file)
         (Path(folder) / "peptide.xml").write_text(openmm.XmlSerializer.serialize(model.system))
         with contextlib.chdir(folder):
-            main(["run", "peptide.pdb", "--system", "peptide.xml", "--steps=40", "--interval=10", "--out=run"])
-        files |= {f"run/{path.name}": path.read_bytes() for path in (Path(folder) / "run").glob("*.[!pl]*")}
+            main(["run", "peptide.pdb", "--system", "peptide.xml", *flags, "--out=run"])
+        files = {f"run/{path.name}": path.read_bytes() for path in (Path(folder) / "run").glob("*.[!pl]*")}
         files["run/topology.pdb"] = (Path(folder) / "run" / "topology.pdb").read_bytes()
+    return files
+
+
+def in_folder(folder, files):
+    return {f"{folder}/{name}": contents for name, contents in files.items()}
+
+
+def files_to_store(names):
+    if names == ["midway"]:
+        files = run_folder("--steps=610", "--interval=100", "--seed=1")
+        for name, arguments in MIDWAY.items():
+            files |= in_folder(name, integrator_files(*arguments))
+        return in_folder("midway", files)
+    files = {} if names else other_files()
+    for name in names or CONFIGURATIONS:
+        files |= in_folder(name, integrator_files(name, steps_of(name)))
     return files
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with zipfile.ZipFile(sys.argv[1], "x", zipfile.ZIP_LZMA) as archive:
-        for name in sys.argv[2:] or CONFIGURATIONS:
-            for file, contents in integrator_files(name).items():
-                archive.writestr(f"{name}/{file}", contents)
-        for file, contents in ({} if sys.argv[2:] else other_files()).items():
+        for file, contents in files_to_store(sys.argv[2:]).items():
             archive.writestr(file, contents)
