@@ -17,18 +17,18 @@ from ..programs.exact_step import ExactStepWriter
 from ..programs.levels import Groups
 from ..programs.momentum import check_method
 from ..programs.outline import outline
-from ..programs.particles import Particles, assign_energy
+from ..programs.particles import Particles, assign_energy, checked_system
 from ..programs.plan import SPLITTINGS
 from ..programs.rules.steps import listing, read_steps
 from ..programs.step import StepWriter
 from .binding import Binding
-from .description import REVISION, Description
-from .driver import run_steps
+from .description import Description
+from .driver import advance, run_steps
 from .forces import check_forces
 from .groups import checked_groups
 from .statistics import Statistics, read_statistics
 from .stored_variables import StoredVariables
-from .watch import AcceptanceWatch, Watch
+from .watch import AcceptanceWatch
 from .workarounds import binding_of
 
 # An error in a constraint is an error in reversibility, so this is tighter than OpenMM's default.
@@ -59,45 +59,43 @@ class KineticIntegrator(openmm.CustomIntegrator):
     ) -> None:
         one_of("splitting", splitting, SPLITTINGS)
         substeps = integer("substeps", substeps)
-        self._build(
-            temperature, frictionCoeff, stepSize, system, kineticEnergy, splitting, momentumUpdate, substeps, groups
-        )
+        description = self._describe(system, kineticEnergy, splitting, momentumUpdate, substeps, groups)
+        self._build(description, system, temperature, frictionCoeff, stepSize)
 
-    def _build(
+    def _describe(
         self,
-        temperature: Amount,
-        frictionCoeff: Amount,
-        stepSize: Amount,
         system: openmm.System,
         kineticEnergy: KineticEnergy | None,
         splitting: str,
         momentumUpdate: str,
         substeps: int,
         groups: Groups | None,
+    ) -> Description:
+        """Describe the arguments. `_build` adds what depends on the System's particles."""
+        energy = Quadratic() if kineticEnergy is None else checked_energy("kineticEnergy", kineticEnergy)
+        pairs = checked_groups(groups, checked_system(system))
+        return Description(self._TESTED, energy, splitting, momentumUpdate, substeps, groups=pairs)
+
+    def _build(
+        self,
+        description: Description,
+        system: openmm.System,
+        temperature: Amount,
+        frictionCoeff: Amount,
+        stepSize: Amount,
     ) -> None:
+        """Make this the integrator that `description` describes, with the program of this release."""
         kT = thermal_energy(temperature)
         friction = non_negative("frictionCoeff", frictionCoeff, unit.picosecond**-1)
         super().__init__(positive("stepSize", stepSize, unit.picosecond))
-        energy = Quadratic() if kineticEnergy is None else checked_energy("kineticEnergy", kineticEnergy)
-        particles = Particles.of(system)
+        particles, method = Particles.of(system), description.momentum_update
         check_forces(system)
-        layout = assign_energy(energy, particles, announce=True)
+        layout = assign_energy(description.kinetic_energy, particles, announce=True)
         check_integrable(layout.special_shapes, kT)
-        check_method("momentumUpdate", momentumUpdate, layout)
-        description = Description(
-            self._TESTED,
-            energy,
-            splitting,
-            momentumUpdate,
-            substeps,
-            len(particles.masses),
-            particles.digests(),
-            REVISION,
-            self._TESTED and particles.are_strongly_coupled,
-            checked_groups(groups, system),
-        )
+        check_method("momentumUpdate", method, layout)
+        description = description.for_this_release(particles)
         writer = ExactStepWriter if description.plan.tunes_itself else StepWriter
-        writer(description.plan, particles, layout, momentumUpdate, description.fingerprint).write(self)
+        writer(description.plan, particles, layout, method, description.fingerprint).write(self)
         description.attach_to(self)
         self.setConstraintTolerance(_CONSTRAINT_TOLERANCE)
         self._given_system = system
@@ -108,7 +106,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         return Description.read(self)
 
     @cached_property
-    def _watch(self) -> Watch:
+    def _watch(self) -> AcceptanceWatch:
         return AcceptanceWatch(self._description)
 
     @property
@@ -228,5 +226,5 @@ class KineticIntegrator(openmm.CustomIntegrator):
 
     def step(self, steps: int) -> None:
         """Advance the simulation by `steps` steps."""
-        steps = integer("steps", steps, minimum=0)
-        run_steps(self._own_binding(), steps, self._watch)
+        steps, binding = integer("steps", steps, minimum=0), self._own_binding()
+        run_steps(binding, steps, lambda left: advance(binding, left, self._watch))

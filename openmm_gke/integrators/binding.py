@@ -19,7 +19,7 @@ from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.particles import Particles, assign_energy
 from ..programs.refusals import ANDERSEN_THERMOSTAT
-from .description import REVISION, Description
+from .description import Description
 from .forces import Behaviour, check_forces
 from .groups import check_groups_in_context
 from .stored_variables import StoredVariables
@@ -46,7 +46,7 @@ class Binding:
         self.integrator = integrator
         self.on_host = context.getPlatform().getName() in HOST_PRECISION
         self.velocities = VelocityWatch()
-        self.has_loaded_settings = self.has_new_positions = False
+        self.has_loaded_settings = False
         self.tuning: dict[Symbol, float] | None = None
         """The warm-up's state after the latest trajectory."""
         self._is_given_system = is_given_system
@@ -80,6 +80,9 @@ class Binding:
             self._simulated = Simulated(particles, self._layout(particles), Behaviour.of(system))
         return self._simulated
 
+    def remember_tuning(self) -> None:
+        self.tuning = self.variables.read_tuning()
+
     def forget_system(self) -> None:
         self._simulated = None
 
@@ -103,7 +106,7 @@ class Binding:
             self._check_guard(particles)
 
     def _check_guard(self, particles: Particles) -> None:
-        if self.description.revision < REVISION and (self.description.plan.constrained or not self.on_host):
+        if self.description.has_unsound_test and (self.description.plan.constrained or not self.on_host):
             reason = "An earlier release stored this integrator, whose test can fail with constraints or on a GPU"
         elif particles.are_strongly_coupled and not self.description.verifies_constraints:
             reason = (
@@ -134,7 +137,6 @@ class Binding:
             self.variables.check_format()
             is_own = has_variables and self.variables.are_own()
         finally:
-            self.has_new_positions |= not is_own
             if is_own:
                 self.tuning = None
                 self.has_loaded_settings |= any(self.variables[name] != before[name] for name in var.SETTINGS)

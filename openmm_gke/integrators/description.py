@@ -3,7 +3,7 @@
 import hashlib
 import json
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,13 +13,14 @@ from ..kinetic import KineticEnergy
 from ..kinetic.layout import Layout
 from ..kinetic.storage import from_data, to_data
 from ..programs.levels import Groups
-from ..programs.particles import NONE
+from ..programs.particles import NONE, Particles
 from ..programs.plan import Plan
 from ..programs.variables import FORMAT_VERSION
 
 # A tabulated function is the only free-form data that OpenMM serializes with an integrator.
 _TABLE = "gke_description"
-REVISION = 2
+REVISION = 3
+_FIRST_WITH_A_SOUND_TEST, _FIRST_THAT_RETUNES = 2, 3
 SMALLEST_OWNER = 2**48
 
 
@@ -32,13 +33,33 @@ class Description:
     splitting: str
     momentum_update: str
     substeps: int
-    n_particles: int
-    system: dict[str, str]
+    n_particles: int = 0
+    system: dict[str, str] = field(default_factory=dict)
     """Digests of the parts of the System that the program depends on."""
     revision: int = 1
     """Of the program's text. A stored integrator keeps the program that it was built with."""
     verifies_constraints: bool = False
     groups: Groups = ()
+
+    def for_this_release(self, particles: Particles) -> "Description":
+        """Describe the integrator with these arguments that this release builds for `particles`."""
+        return replace(
+            self,
+            n_particles=len(particles.masses),
+            system=particles.digests(),
+            revision=REVISION,
+            verifies_constraints=self.tested and particles.are_strongly_coupled,
+        )
+
+    @property
+    def has_unsound_test(self) -> bool:
+        """Whether the program's Metropolis test can fail with constraints or on a GPU."""
+        return self.revision < _FIRST_WITH_A_SOUND_TEST
+
+    @property
+    def retunes_itself(self) -> bool:
+        """Whether the program keeps the deficit, and can relax and forfeit a trajectory."""
+        return self.plan.tunes_itself and self.revision >= _FIRST_THAT_RETUNES
 
     @cached_property
     def plan(self) -> Plan:
@@ -63,7 +84,7 @@ class Description:
         return self.kinetic_energy._layout(np.ones(self.n_particles))
 
     def attach_to(self, integrator: openmm.CustomIntegrator) -> None:
-        data = {"format": FORMAT_VERSION} | {field.name: to_data(getattr(self, field.name)) for field in fields(self)}
+        data = {"format": FORMAT_VERSION} | {part.name: to_data(getattr(self, part.name)) for part in fields(self)}
         if not self.groups:
             del data["groups"]
         integrator.addTabulatedFunction(
@@ -77,6 +98,8 @@ class Description:
         table = integrator.getTabulatedFunction(0).getFunctionParameters()
         data = json.loads(zlib.decompress(bytes(map(int, table))))
         check_format(data.pop("format"), "integrator")
+        if unknown := sorted(data.keys() - {part.name for part in fields(cls)}):
+            raise ValueError(f"this integrator's setting {unknown[0]!r} is from a later openmm-gke; upgrade to read it")
         return cls(**data | {"kinetic_energy": from_data(data["kinetic_energy"])})
 
 

@@ -1,36 +1,41 @@
 """Python's step(): it runs the program as the plan says, and leaves a tested state whatever interrupts it."""
 
+from collections.abc import Callable
+
 import openmm
-from openmm import unit
 
 from .._arguments import BOLTZMANN
 from .._warnings import warn
-from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.plan import BETWEEN_CALLS
 from ..programs.refusals import BLOW_UP
 from .binding import Binding
-from .watch import Watch
+from .snapshot import Clock, Snapshot
+from .watch import AcceptanceWatch
 
 
-def run_steps(binding: Binding, steps: int, watch: Watch) -> None:
+def run_steps(binding: Binding, steps: int, advance: Callable[[int], int]) -> None:
+    """Run `steps` steps. `advance` is given the number that is left, runs some, and returns how many."""
     _begin(binding)
-    variables, forces = binding.variables, binding.simulated.forces
-    resting = BETWEEN_CALLS | {var.owner: binding.description.owner}
-    kind = _ExactStretch if binding.description.plan.tunes_itself else _Stretch
+    variables, resting = binding.variables, BETWEEN_CALLS | {var.owner: binding.description.owner}
     # Here and below a `finally` block would not do, since Ctrl-C can arrive inside it.
     try:
-        variables.update({var.on_host: binding.on_host, var.driver: int(forces.trust)})
+        variables.update({var.on_host: binding.on_host, var.driver: int(binding.simulated.forces.trust)})
         while steps:
-            allowed = watch.before_steps(binding)
-            stretch = kind(binding, 1 if forces.may_raise else min(steps, allowed))
-            stretch.run()
-            watch.after_steps(binding, stretch.steps)
-            steps -= stretch.steps
+            steps -= advance(steps)
         variables.update(resting)
     except BaseException:
         variables.update(resting)
         raise
+
+
+def advance(binding: Binding, steps: int, watch: AcceptanceWatch) -> int:
+    """Run some of `steps` of an integrator that is set by hand, up to the watch's next look. Return how many."""
+    allowed = watch.before_steps(binding)
+    stretch = Stretch(binding, 1 if binding.simulated.forces.may_raise else min(steps, allowed))
+    stretch.run()
+    watch.after_steps(binding, stretch.steps)
+    return stretch.steps
 
 
 def _begin(binding: Binding) -> None:
@@ -56,19 +61,13 @@ def _begin(binding: Binding) -> None:
         binding.context.computeVirtualSites()
 
 
-class _Stretch:
+class Stretch:
     """Steps that run with no look from Python in between, and where they started."""
 
     def __init__(self, binding: Binding, steps: int) -> None:
         self.steps = steps
-        self._counted = binding.variables[var.steps]
-        self._binding = binding
-        self._context = context = binding.context
-        self._step_size = binding.integrator.getStepSize().value_in_unit(unit.picosecond)
-        self._time, self._count = context.getTime().value_in_unit(unit.picosecond), context.getStepCount()
-        self._snapshot = None
-        if self._may_stop_midway():
-            self._snapshot = context.getState(positions=True, velocities=True), binding.variables.read_all()
+        self._binding, self._counted, self._clock = binding, binding.variables[var.steps], Clock(binding)
+        self._snapshot = Snapshot(binding) if self._may_stop_midway() else None
 
     def _may_stop_midway(self) -> bool:
         return self._binding.simulated.forces.may_interrupt
@@ -77,7 +76,7 @@ class _Stretch:
         is_tested = self._binding.description.tested
         try:
             self._call_program()
-            self._set_clock(self.steps)
+            self._clock.set_to(self.steps)
         except BaseException as error:
             self._recover()
             if not is_tested and "Particle coordinate is NaN" in str(error):
@@ -95,38 +94,11 @@ class _Stretch:
             openmm.CustomIntegrator.step(binding.integrator, calls)
             return
         for _ in range(calls):
-            self._set_clock(0)  # a Force may read it, and must not see it move within a step
+            self._clock.set_to(0)  # a Force may read it, and must not see it move within a step
             openmm.CustomIntegrator.step(binding.integrator, 1)
 
-    def _set_clock(self, steps_taken: int) -> None:
-        # OpenMM's clock counts calls, and on CPU it also ignores a change of the step size.
-        self._context.setStepCount(self._count + steps_taken)
-        self._context.setTime(self._time + steps_taken * self._step_size)
-
     def _recover(self) -> None:
-        binding, variables = self._binding, self._binding.variables
-        binding.integrator.setStepSize(self._step_size)
+        self._binding.integrator.setStepSize(self._clock.step_size)
         if self._snapshot:
-            self._context.setState(self._snapshot[0])
-            variables.update(self._snapshot[1])
-            binding.velocities.note_drawn()
-            binding.momenta.report_kinetic_energy(binding.momenta.read(variables[var.kT]), variables[var.kT])
-        self._set_clock(round(variables[var.steps] - self._counted))
-
-
-class _ExactStretch(_Stretch):
-    """One step with a trajectory, or several with none."""
-
-    def __init__(self, binding: Binding, steps: int) -> None:
-        self._pauses = binding.description.plan.pauses(binding.on_host) and binding.variables[own.wait] <= 0
-        super().__init__(binding, steps)
-
-    def _may_stop_midway(self) -> bool:
-        return self._pauses or super()._may_stop_midway()
-
-    def _call_program(self) -> None:
-        variables = self._binding.variables
-        variables.update({own.to_come: self.steps - 1, own.is_held: 0})
-        self._call(self.steps)
-        if self._pauses:
-            self._call(round(variables[own.count]))
+            self._snapshot.restore()
+        self._clock.set_to(round(self._binding.variables[var.steps] - self._counted))

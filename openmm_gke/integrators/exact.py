@@ -12,20 +12,25 @@ from ..programs import variables as var
 from ..programs.levels import Groups
 from ..programs.outline import exact_outline
 from ..programs.plan import SELF_TUNED
-from ..programs.warm_up import TUNED, default_interval
+from ..programs.stages import default_interval
 from .base import KineticIntegrator
+from .driver import run_steps
+from .exact_driver import advance
 from .exact_watch import ExactWatch
 from .groups import prepared_groups
+
+_NO_CEILING = 1e30  # ps
 
 
 class ExactLangevinIntegrator(KineticIntegrator):
     """A replacement for `LangevinMiddleIntegrator` that has no bias, and chooses its own inner step.
 
-    One step advances the clock by `stepSize`. The first step of each interval (0.5 ps by default) runs
-    one trajectory over the whole interval under one Metropolis test. The others are nearly free and show
-    the same state, so frames that are closer than the interval repeat.
+    One step advances the clock by `stepSize`. The steps up to the end of a call or to the next report run as one
+    trajectory under one Metropolis test, or as several if they outlast the interval (0.5 ps by default). So
+    whatever a script changes acts from the next step on.
 
-    The first 28 intervals or so are a warm-up, which should be discarded like any equilibration.
+    The first 26 intervals or so are a warm-up, which should be discarded like any equilibration. If the System
+    later changes so that the inner step fails, the integrator retunes itself and says so.
 
     Parameters
     ----------
@@ -68,29 +73,37 @@ class ExactLangevinIntegrator(KineticIntegrator):
     ) -> None:
         if groups is None and isinstance(system, openmm.System):
             groups = prepared_groups(system)
-        self._build(temperature, frictionCoeff, stepSize, system, kineticEnergy, "FH", "auto", SELF_TUNED, groups)
+        description = self._describe(system, kineticEnergy, "FH", "auto", SELF_TUNED, groups)
+        self._build(description, system, temperature, frictionCoeff, stepSize)
 
     @cached_property
-    def _watch(self) -> ExactWatch:
-        return ExactWatch(self._description)
+    def _exact_watch(self) -> ExactWatch:
+        return ExactWatch()
+
+    def step(self, steps: int) -> None:
+        """Advance the simulation by `steps` steps. After the first warm-up, no trajectory outlasts them."""
+        steps, binding, watch = integer("steps", steps, minimum=0), self._own_binding(), self._exact_watch
+        watch.note_call(binding, steps)
+        run_steps(binding, steps, lambda left: advance(binding, left, self.getInterval(), watch))
 
     def isWarmedUp(self) -> bool:
-        """Get whether the warm-up is over, so that the inner step is fixed."""
-        return self._variables[own.trials] >= TUNED
+        """Get whether the inner step is fixed, so that the run is exact. It is not during a warm-up or a retune."""
+        return self._variables.is_warmed_up()
 
     def retune(self) -> None:
-        """Start the warm-up again at the next step, as after a change to the System or to a raw structure."""
-        self._variables.restart_warm_up()
-        self._watch = ExactWatch(self._description)
+        """Choose the inner step afresh at the next step. Unlike the integrator's own retunes, this can lengthen it."""
+        variables = self._variables
+        variables.restart_warm_up(ceiling=0 if variables.is_in_first_warm_up() else _NO_CEILING)
+        self._exact_watch = ExactWatch()
         if binding := self._bound():
             binding.tuning = None
 
     def getInterval(self) -> int:
-        """Get the number of steps that one trajectory covers."""
+        """Get the most steps that one trajectory covers."""
         return round(self._variables[own.interval]) or default_interval(self._step_size)
 
     def setInterval(self, steps: int | None) -> None:
-        """Set the number of steps that one trajectory covers. None gives the default: 0.5 ps, and 25 to 500 steps."""
+        """Set the most steps that one trajectory covers. None gives the default: 0.5 ps, and 25 to 500 steps."""
         self._variables[own.interval] = 0 if steps is None else integer("steps", steps)
         self._variables[own.wait] = min(self._variables[own.wait], self.getInterval() - 1)
 

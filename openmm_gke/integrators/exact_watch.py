@@ -1,4 +1,4 @@
-"""Follows ExactLangevinIntegrator's warm-up and production, and says what holds it back."""
+"""Follows ExactLangevinIntegrator's warm-up and production, and says what holds it back. It changes nothing."""
 
 import numpy as np
 import openmm
@@ -7,77 +7,67 @@ from openmm import unit
 from .._warnings import warn
 from ..programs import exact_variables as own
 from ..programs import variables as var
-from ..programs.warm_up import FLOOR_KNOWN, TUNED
+from ..programs.stages import FLOOR_KNOWN, TUNED
+from ..programs.verdicts import is_frozen
 from .binding import Binding
-from .description import Description
 from .obstacles import floor_variance, obstacle
+from .short_calls import HANDED_IN, HandedInForces, short_call_complaint
 from .statistics import LowAcceptanceWarning, read_counters, statistics_of
-from .watch import LOWEST_ACCEPTANCE, solver_complaint
+from .watch import solver_complaint
 
 _WINDOW = 25  # trajectories
-_NO_STEP_IS_STABLE = 1e-14  # ps
 _SLOWEST = 8  # force evaluations for each step
 
 
 class ExactWatch:
     """Gives each kind of warning once."""
 
-    def __init__(self, description: Description) -> None:
-        self._description = description
+    def __init__(self) -> None:
         self._given: set[str] = set()
-        self._unmoved_starts = 0
-        self._is_unmoved = False
-        self._before: tuple[float, list[float]] | None = None  # the trials and the counters before a trajectory
-        self._window = np.zeros(len(var.COUNTERS))
+        self._window = np.zeros(len(var.COUNTERS))  # adds up single trajectories, so it outlasts resetStatistics()
+        self._handed_in = HandedInForces()
 
-    def forget(self) -> None:
-        """The window adds up single trajectories, so it outlasts a reset of the statistics."""
+    def note_call(self, binding: Binding, steps: int) -> None:
+        """The script has asked for `steps` steps."""
+        if "short" not in self._given and self._handed_in.are_seen(binding.context, steps):
+            self._warn("short", f"A CustomExternalForce gets new forces before every step. {HANDED_IN}")
 
-    def before_steps(self, binding: Binding) -> int:
-        """Return how many steps may run before the next look: one with a trajectory, or those up to it."""
+    def note_warm_up(self, binding: Binding, trials_before: float) -> None:
+        """The warm-up has advanced from `trials_before`."""
         variables = binding.variables
-        if binding.tuning and variables[own.trials] < binding.tuning[own.trials]:
-            variables.update(binding.tuning)  # openmmtools rewrites every global before each move
-        if binding.has_new_positions:
-            self._note_new_positions()
-            binding.has_new_positions = False
-        wait = round(variables[own.wait])
-        self._before = None if wait > 0 else (variables[own.trials], read_counters(binding.integrator))
-        self._is_unmoved &= wait > 0
-        return max(wait, 1)
-
-    def _note_new_positions(self) -> None:
-        self._unmoved_starts += self._is_unmoved
-        self._is_unmoved = True
-        if self._unmoved_starts == 2:
-            self._warn(
-                "unmoved",
-                "Positions keep being replaced before a trajectory has moved them, since only the first step of each "
-                "interval runs one. Call setInterval() with at most the number of steps between replacements.",
-            )
-
-    def after_steps(self, binding: Binding, steps: int) -> None:
-        if self._before is None:
-            return
-        (trials, counters), variables = self._before, binding.variables
-        binding.tuning = {name: variables[name] for name in own.TUNING}
-        if trials >= TUNED:
-            self._window += np.subtract(read_counters(binding.integrator), counters)
-            self._judge_production()
-        elif variables[own.inner_step] < _NO_STEP_IS_STABLE:
-            variables.restart_warm_up()
-            binding.tuning = None
-            raise openmm.OpenMMException(
-                "no step is small enough for these positions, whose energy or forces are infinite or NaN. Move apart "
-                "the atoms that lie on top of each other, and check that the positions obey the constraints"
-            )
-        elif trials + 1 == FLOOR_KNOWN:
+        if trials_before < FLOOR_KNOWN <= variables[own.trials] < TUNED:
             spread = variables[own.floor_square] - variables[own.floor_error] ** 2
             floor = floor_variance(variables[own.floor_acceptance], spread)
             if found := obstacle(floor, binding.context.getSystem()):
                 self._warn("floor", *found)
-        elif trials + 1 == TUNED:
+        if trials_before < TUNED <= variables[own.trials]:
             self._judge_inner_step(variables[own.inner_step], binding.integrator.getStepSize())
+
+    def note_retune(self, old_step: float, new_step: float) -> None:
+        """The run has retuned itself. The steps are in ps."""
+        self._window[:] = 0
+        outcome = f"is now {1000 * new_step:.3g} fs" if new_step < old_step else "stays, but these positions must relax"
+        self._warn(
+            "retune",
+            f"The System or its state has changed so that the inner step of {1000 * old_step:.3g} fs kept failing. The "
+            f"integrator has retuned itself: the step {outcome}. Discard the samples until isWarmedUp() is true "
+            "again, which takes about two intervals. Later retunes are not announced.",
+        )
+
+    def note_production(
+        self, binding: Binding, counters_before: list[float], failure: openmm.OpenMMException | None
+    ) -> None:
+        """An exact trajectory has run. `failure` is what a Force raised on it."""
+        if failure:
+            self._warn(
+                "raised",
+                f"A Force raised an exception ({failure}) on a trajectory whose inner step is longer than stepSize. "
+                "Such trajectories are rejected, so positions where it raises go unsampled. "
+                "getStatistics().nonfinite_proposals counts them.",
+            )
+        self._window += np.subtract(read_counters(binding.integrator), counters_before)
+        if self._window[var.COUNTERS.index(var.h_tests)] >= _WINDOW:
+            self._judge_window(binding)
 
     def _judge_inner_step(self, inner_step: float, step_size: unit.Quantity) -> None:
         if (ratio := step_size.value_in_unit(unit.picosecond) / inner_step) > _SLOWEST:
@@ -88,19 +78,22 @@ class ExactWatch:
                 "system is too large for one test; GeneralizedLangevinIntegrator has none.",
             )
 
-    def _judge_production(self) -> None:
+    def _judge_window(self, binding: Binding) -> None:
         window = statistics_of(self._window.tolist())
-        if window.hamiltonian_attempts < _WINDOW:
-            return
         self._window[:] = 0
-        if window.hamiltonian_acceptance < LOWEST_ACCEPTANCE:
+        if is_frozen(window.hamiltonian_acceptance):
+            is_old = not binding.description.retunes_itself
             self._warn(
                 "frozen",
                 f"{window.hamiltonian_accepted} of the last {_WINDOW} trajectories were accepted, so the simulation is "
-                "nearly frozen. If the System or the positions have changed since the warm-up, call retune().",
+                "nearly frozen. If the System or the positions have changed since the warm-up, call retune()."
+                + " An earlier release stored this integrator; one that is created anew does that by itself."
+                * is_old,
                 LowAcceptanceWarning,
             )
-        if complaint := solver_complaint(window, self._description):
+        elif complaint := short_call_complaint(window, binding):
+            self._warn("short", complaint)
+        if complaint := solver_complaint(window, binding.description):
             self._warn("solver", complaint)
 
     def _warn(self, kind: str, message: str, category: type[Warning] = UserWarning) -> None:

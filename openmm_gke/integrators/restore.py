@@ -36,11 +36,9 @@ def with_current_program(stored: KineticIntegrator, system: openmm.System) -> Ki
     description = Description.read(stored)
     if description.revision >= REVISION:
         return stored
+    rebuilt = type(stored).__new__(type(stored))
     with warnings.catch_warnings(action="ignore"):  # they were given when it was first built
-        rebuilt = type(stored)(
-            stored.getTemperature(), stored.getFriction(), stored.getStepSize(), system, description.kinetic_energy,
-            description.splitting, description.momentum_update, description.substeps, stored.getGroups(),
-        )  # fmt: skip
+        rebuilt._build(description, system, stored.getTemperature(), stored.getFriction(), stored.getStepSize())
     rebuilt.setRandomNumberSeed(stored.getRandomNumberSeed())
     rebuilt.setConstraintTolerance(stored.getConstraintTolerance())
     rebuilt.setIntegrationForceGroups(stored.getIntegrationForceGroups())

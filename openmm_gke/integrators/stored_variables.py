@@ -11,6 +11,7 @@ from ..programs import levels
 from ..programs import variables as var
 from ..programs.geometry import FAILURES_BEFORE_PROJECTION
 from ..programs.particles import Particles
+from ..programs.stages import TUNED
 from .description import SMALLEST_OWNER, Description, check_format
 from .groups import excluded_bits
 
@@ -65,8 +66,22 @@ class StoredVariables:
         if groups := self._description.groups:
             self[levels.excluded] = excluded_bits(groups, self._integrator.getIntegrationForceGroups())
 
-    def restart_warm_up(self) -> None:
-        self.update(dict.fromkeys([*own.TUNING, own.wait], 0))
+    def read_tuning(self) -> dict[Symbol, float]:
+        return {variable: self[variable] for variable in own.TUNING}
+
+    def restart_warm_up(self, ceiling: float) -> None:
+        """`ceiling` is the longest inner step that it may choose, or 0 if it counts as the first warm-up."""
+        self.update(dict.fromkeys([*own.TUNING, own.wait], 0.0) | {own.ceiling: ceiling})
+
+    def is_warmed_up(self) -> bool:
+        return self[own.trials] >= TUNED
+
+    def is_in_first_warm_up(self) -> bool:
+        """A program from an earlier release runs every warm-up as the first."""
+        return not (self.is_warmed_up() or (self[own.ceiling] and self._description.retunes_itself))
+
+    def awaits_retune(self) -> bool:
+        return 0 <= self[own.trials] < TUNED and not self.is_in_first_warm_up()
 
     def check_format(self) -> None:
         # Another integrator's checkpoint leaves arbitrary numbers here, which must not pass for a later format.

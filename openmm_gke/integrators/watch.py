@@ -1,7 +1,6 @@
 """Warns when a chain hardly moves, or when its constraint solver fails."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 import openmm
@@ -9,40 +8,12 @@ from openmm import unit
 
 from .._warnings import warn
 from ..programs import variables as var
+from ..programs.verdicts import is_frozen, progress
 from .binding import Binding
 from .description import Description
 from .statistics import LowAcceptanceWarning, Statistics, read_counters, statistics_of
 
 _FIRST_WINDOW, _LATER_WINDOW = 25, 200
-LOWEST_ACCEPTANCE = 0.05
-# At a usual step, an atom of a liquid forgets its velocity within about this many force evaluations.
-_MEMORY = 50
-
-
-def progress(acceptance: float, damping: float) -> float:
-    """Return the diffusion of a free particle under GHMC, against the same steps with no rejection.
-
-    Each rejection reverses the velocity, which otherwise decays by exp(−damping) in a step.
-
-    >>> progress(1, 0.02), round(progress(0.5, 0.02), 2), round(progress(0.5, 9), 2)
-    (1.0, 0.01, 0.5)
-    """
-    decay = math.exp(-damping)
-
-    def spread(rate: float) -> float:
-        return rate + 2 * rate**2 * decay / (1 - decay * (2 * rate - 1))
-
-    return spread(acceptance) / spread(1)
-
-
-class Watch(Protocol):
-    def forget(self) -> None:
-        """The statistics were reset."""
-
-    def before_steps(self, binding: Binding) -> int:
-        """Return how many steps may run before the next look."""
-
-    def after_steps(self, binding: Binding, steps: int) -> None: ...
 
 
 class AcceptanceWatch:
@@ -54,11 +25,13 @@ class AcceptanceWatch:
         self.forget()
 
     def forget(self) -> None:
+        """Start a new window, since the statistics were reset."""
         self._steps_left = _FIRST_WINDOW
         self._latest = [0.0] * len(var.COUNTERS)
         self._origin = np.zeros(len(var.COUNTERS))  # the counters at the start of the window
 
     def before_steps(self, binding: Binding) -> int:
+        """Return how many steps may run before the next look."""
         # A loaded state, or a library that rewrites the variables, moves the counters between calls.
         if (counters := read_counters(binding.integrator)) != self._latest:
             self._origin = self._origin + np.subtract(counters, self._latest)
@@ -83,22 +56,22 @@ class AcceptanceWatch:
     def _of_progress(self, window: Statistics, integrator: openmm.CustomIntegrator) -> str | None:
         accepted = f"GHMC accepted {window.hamiltonian_accepted} of its last {window.hamiltonian_attempts} proposals"
         rate, tests = window.hamiltonian_acceptance, window.hamiltonian_attempts
-        if rate < LOWEST_ACCEPTANCE:
+        if is_frozen(rate):
             return (
                 f"{accepted}, so the trajectory is nearly frozen. If atoms overlap, minimize the energy first. "
                 "If the structure is freshly minimized, warm it up with GeneralizedLangevinIntegrator. "
                 "Otherwise reduce the step size: openmm_gke.tune() or `openmm-gke tune` finds a good one."
             )
         time = integrator.getStepSize().value_in_unit(unit.picosecond) * window.steps / tests
-        damping = integrator.getGlobalVariableByName(var.friction.name) * time + self._description.substeps / _MEMORY
+        damping = integrator.getGlobalVariableByName(var.friction.name) * time
         at_best = min(1, rate + 2 * math.sqrt(abs(rate * (1 - rate)) / tests))
-        if progress(at_best, damping) < LOWEST_ACCEPTANCE:
+        if is_frozen(progress(at_best, damping, self._description.substeps)):
             return (
                 f"{accepted}. Each rejection reverses the momenta, so the atoms retrace their paths and move tens of "
                 "times less than with no test, or worse. Test once in a long trajectory: ExactLangevinIntegrator does "
                 "that by itself, and openmm_gke.tune() or `openmm-gke tune` finds settings for substeps=."
             )
-        if window.momentum_acceptance < LOWEST_ACCEPTANCE:
+        if is_frozen(window.momentum_acceptance):
             return (
                 f"The acceptance of momentum updates is {window.momentum_acceptance:.1%}, so the thermostat "
                 "hardly acts. Reduce the friction or the step size, or choose a smoother kinetic energy."

@@ -1,7 +1,8 @@
 """Everything that reaches outside the integrator. `tests/integrators/test_workarounds.py` fails if OpenMM changes.
 
-OpenMM tells an integrator neither which Context it runs in, nor when its state is replaced. So importing this
-module wraps a few methods of OpenMM's classes. For any integrator but this library's, each does what it did.
+OpenMM tells an integrator neither which Context it runs in, nor when its state is replaced, nor when the script will
+next look. So importing this module wraps a few methods of OpenMM's classes. For any integrator but this library's,
+each does what it did.
 """
 
 import functools
@@ -9,13 +10,16 @@ import gc
 import weakref
 from collections.abc import Callable
 from contextlib import ExitStack
+from datetime import datetime
 from typing import Any
 from xml.etree import ElementTree
 
 import openmm
+from openmm import app
 
 from .binding import Binding
 from .description import is_ours
+from .joined_chunks import JoinedChunks
 
 _bindings: weakref.WeakKeyDictionary[openmm.Context, list[Binding]] = weakref.WeakKeyDictionary()
 
@@ -124,14 +128,6 @@ def _load(context: openmm.Context, load: Callable[[], None], has_velocities: boo
         load()
 
 
-@_wrap("setPositions")
-def _set_positions(context: openmm.Context, original: Callable[..., None], positions: Any) -> None:
-    """Positions that are replaced again within an interval never see a trajectory."""
-    original(positions)
-    for binding in _bindings[context]:
-        binding.has_new_positions = True
-
-
 @_wrap("setVelocities")
 def _set_velocities(context: openmm.Context, original: Callable[..., None], velocities: Any) -> None:
     """They may be Gaussian, which is the wrong law for any other kinetic energy."""
@@ -170,6 +166,19 @@ def _watch_force_groups(kind: type[openmm.Integrator]) -> None:
     kind.setIntegrationForceGroups = setIntegrationForceGroups
 
 
+def _join_chunks() -> None:
+    """Simulation.step calls its integrator for ten steps at a time, and the end of a call ends a trajectory."""
+    original = app.Simulation._simulate
+
+    @functools.wraps(original)
+    def _simulate(self: app.Simulation, endStep: int | None = None, endTime: datetime | None = None) -> None:
+        has_trajectories = hasattr(self.integrator, "getInterval") and is_ours(self.integrator)
+        original(JoinedChunks(self, endTime is not None) if has_trajectories else self, endStep, endTime)
+
+    app.Simulation._simulate = _simulate
+
+
+_join_chunks()
 _watch_new_contexts()
 _watch_force_groups(openmm.CustomIntegrator)
 _watch_force_groups(openmm.CompoundIntegrator)

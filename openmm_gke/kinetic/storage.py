@@ -1,5 +1,6 @@
 """Kinetic energies as JSON data. Class and argument names are a stored format."""
 
+import inspect
 from typing import Any
 
 from .base import KineticEnergy
@@ -27,5 +28,10 @@ def from_data(data: Any) -> Any:
     if isinstance(data, dict):
         if data["type"] not in CLASSES:
             raise ValueError(f"the kinetic energy {data['type']} is from a later openmm-gke; upgrade to read it")
-        return CLASSES[data["type"]](**{key: from_data(item) for key, item in data.items() if key != "type"})
+        kind, arguments = CLASSES[data["type"]], {key: from_data(item) for key, item in data.items() if key != "type"}
+        if unknown := sorted(arguments.keys() - inspect.signature(kind).parameters.keys()):
+            raise ValueError(
+                f"{kind.__name__}'s argument {unknown[0]!r} is from a later openmm-gke; upgrade to read it"
+            )
+        return kind(**arguments)
     return [from_data(item) for item in data] if isinstance(data, list) else data

@@ -26,11 +26,11 @@ def exact_outline(plan: Plan, step_size: float, interval: int, inner_step: float
         f"h <= {inner_step / plan.drifts_per_substep:.3g} ps" if inner_step else "h that the warm-up will choose",
     )
     first = ", ".join(f"{weight:.2g} h" for weight in RAMP.drifts)
-    scheme = f"Verlet with a step {h}, whose first and last drifts are shorter ({first})"
+    scheme = f"Verlet with a step {h}, whose first and last drifts are shorter ({first}); or two-stage if it is short"
     return [
-        f"Barostats act in every step. The first of every {interval} steps also runs:",
-        f"F: update the momenta over {duration:g} ps, {_update('auto', layout)}",
-        f"H: follow the Hamiltonian flow for {duration:g} ps, varied by up to 5%",
+        f"Barostats act in every step. The steps up to the next report, at most {interval} at a time, also run:",
+        f"F: update the momenta over their time, half before H and half after it, {_update('auto', layout)}",
+        f"H: follow the Hamiltonian flow for their time (at most {duration:g} ps), varied by up to 5%",
         *(f"    {line}" for line in [scheme, *_moves(plan), *_test(plan)]),
     ]
 

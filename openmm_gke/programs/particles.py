@@ -17,6 +17,12 @@ from ..kinetic.layout import Layout
 STRONG_COUPLING = 0.3
 
 
+def checked_system(system: openmm.System) -> openmm.System:
+    if not isinstance(system, openmm.System):
+        raise ValueError(f"system must be the openmm.System that will be simulated, got {system!r}")
+    return system
+
+
 @dataclass(frozen=True)
 class Particles:
     masses: Array
@@ -27,9 +33,7 @@ class Particles:
 
     @classmethod
     def of(cls, system: openmm.System) -> "Particles":
-        if not isinstance(system, openmm.System):
-            raise ValueError(f"system must be the openmm.System that will be simulated, got {system!r}")
-        indices = range(system.getNumParticles())
+        indices = range(checked_system(system).getNumParticles())
         masses = np.array([system.getParticleMass(i).value_in_unit(unit.dalton) for i in indices])
         if not (masses > 0).any() or not (masses >= 0).all():
             raise ValueError("system must hold a particle with mass, and no negative or NaN mass")

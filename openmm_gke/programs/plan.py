@@ -12,7 +12,7 @@ from .variables import Trust
 
 SPLITTINGS = ("FHF", "HFH", "FH", "HF")
 SELF_TUNED = 0
-"""As the number of substeps: the program chooses it, and runs one trajectory in each interval of steps."""
+"""As the number of substeps: the program chooses it, and each trajectory covers many steps."""
 
 BETWEEN_CALLS: dict[Symbol, int] = {var.driver: Trust.UNDRIVEN, var.stale: 1, var.stage: 0, var.half: 0}
 """What step() leaves behind. Anything may change the energy before the next call, and that call may bypass Python."""
@@ -64,8 +64,8 @@ class Plan:
 
     @property
     def parts(self) -> str:
-        """The moves of one call."""
-        return "HF" if self.in_halves else self.splitting
+        """The moves of one call. A program that tunes itself is stored as "FH", and runs half of its F after H."""
+        return "FHF" if self.tunes_itself else "HF" if self.in_halves else self.splitting
 
     @property
     def is_jittered(self) -> bool:

@@ -38,7 +38,7 @@ class SplitPotential(Potential):
     force = levels.force
     energy = levels.energy
 
-    def __init__(self, program: Program, plan: Plan, end_weight: Callable[[Level], float]) -> None:
+    def __init__(self, program: Program, plan: Plan, end_weight: Callable[[Level], Expr | float]) -> None:
         self._program, self._plan, self._end_weight = program, plan, end_weight
 
     def forces_of(self, level: Level) -> list[Expr]:

@@ -67,5 +67,5 @@ class StepWriter:
                 phase.kick_between_drifts({level: level.stride * weight * h for level in self._plan.levels})
         phase.kick(trajectory.outer_kick * h)
 
-    def _end_weight(self, level: Level) -> float:
+    def _end_weight(self, level: Level) -> Expr | float:
         return level.stride

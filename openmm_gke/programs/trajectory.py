@@ -54,6 +54,11 @@ VERLET = (Kick(1 / 2), Drift(1), Kick(1 / 2))
 _B = 0.1932  # the two-stage scheme with the least error constant (Blanes, Casas and Sanz-Serna, 2014)
 TWO_STAGE = (Kick(2 * _B), Drift(1), Kick(2 - 4 * _B), Drift(1), Kick(2 * _B))
 
+SHORT = Trajectory(TWO_STAGE)
+"""What ExactLangevinIntegrator runs over a time that is too short for a ramp."""
+SHORT_SUBSTEPS = SHORT.length
+SHORT_REACH = 1.25  # inner steps. Over this time it is about as accurate as the ramp
+
 
 def trajectory_of(plan: Plan) -> Trajectory:
     """With multiple time steps, this is the table of the fastest level."""
@@ -104,3 +109,14 @@ class Ramp:
 
 # A least-squares fit that closes the gap for harmonic vibrations with ωh up to 1.3.
 RAMP = Ramp((Kick(0.2255), Drift(0.6003), Kick(0.8299), Drift(0.9438), Kick(0.4887)))
+
+
+def substeps_for(time: float, inner_step: float) -> int:
+    """Return the force evaluations that ExactLangevinIntegrator needs for a trajectory, beside the one at its start.
+
+    >>> substeps_for(2, 3.5), substeps_for(10, 3.5), substeps_for(500, 3.5)
+    (2, 5, 144)
+    """
+    if time <= SHORT_REACH * inner_step:
+        return SHORT_SUBSTEPS
+    return max(RAMP.fewest_drifts, math.ceil(time / inner_step + RAMP.shortfall))

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import sympy
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
-from .._formulas.functions import indicator, let, maximum, minimum, remainder, select, step
+from .._formulas.functions import indicator, let, remainder, select, step
 from ..kinetic.layout import Layout
 from . import exact_variables as own
 from . import variables as var
@@ -21,14 +22,13 @@ from .refusals import ANDERSEN_THERMOSTAT, BLOW_UP
 from .rules.checker import Circumstances
 from .rules.program import Program
 from .terms import Terms
+from .verdicts import runaway_energy
 
 # Momentum statistics need sums, which cost more than the update. Most programs sample them.
 _MONITOR_INTERVAL = 10
 _ALWAYS_MONITORED_PARTICLES = 16
 
 _BLOW_UP_INTERVAL = 50  # force evaluations
-# No start that could relax has this much kinetic energy, in kT or, when that is smaller, in kJ/mol.
-_RUNAWAY_MEAN, _RUNAWAY_TOTAL = 1e5, 1e9
 
 _FIRST_STEP = var.steps <= 0
 _FIRST_HALF = var.half <= 0
@@ -77,7 +77,8 @@ class Upkeep:
         times = self._times()
         self._momenta.set_damping(let(var.friction * times["F"]))
         is_small = len(self._particles.masses) <= _ALWAYS_MONITORED_PARTICLES
-        self._observe(1 if is_small else max(1, _MONITOR_INTERVAL // self._plan.drifts))
+        interval = 1 if is_small else max(1, _MONITOR_INTERVAL // self._plan.drifts)
+        self._observe(_FIRST_HALF & sympy.Eq(remainder(var.steps, interval), 0))
         yield times
         if self._plan.in_halves:
             program.set_flag(var.half, ~var.UNDRIVEN & _FIRST_HALF)
@@ -87,7 +88,7 @@ class Upkeep:
             self._watch_for_blow_up()
 
     @contextmanager
-    def first_step_of_interval(self) -> Iterator[None]:
+    def when_trajectory_is_due(self) -> Iterator[None]:
         """Run the enclosed moves when `wait` has run out. They must set it anew. All steps let barostats act."""
         program = self._program
         self._begin()
@@ -96,7 +97,7 @@ class Upkeep:
             self._check_groups()
         program.set_flag(own.is_due, own.wait <= 0)
         with program.when(own.is_due > 0):
-            self._observe(1)
+            self._observe(sympy.true)
             yield
             self._report_kinetic_energy()
         program.add_to(own.wait, -1)
@@ -117,7 +118,7 @@ class Upkeep:
     def _watch_for_blow_up(self) -> None:
         program, interval = self._program, max(1, _BLOW_UP_INTERVAL // self._plan.drifts)
         with program.when(sympy.Eq(remainder(var.steps, interval), 0)):
-            limit = minimum(_RUNAWAY_MEAN * var.lanes, _RUNAWAY_TOTAL) * maximum(var.kT, 1)
+            limit = runaway_energy(var.lanes, var.kT)
             # A strong friction hides a blow-up from the velocities, and the guard on the drift then freezes it.
             throw = abs(let(self._potential.force * (var.dt / self._plan.drifts) ** 2 / var.m))
             heat = select(step(MAX_DISPLACEMENT - throw), var.m * var.v**2 / 2, 2 * limit)
@@ -209,9 +210,9 @@ class Upkeep:
         with program.when(own.is_held <= 0):
             program.set_per_dof(var.v, kept)
 
-    def _observe(self, interval: int) -> None:
+    def _observe(self, is_due: Boolean) -> None:
         program, terms = self._program, self._terms
-        program.set_flag(var.monitor, _FIRST_HALF & sympy.Eq(remainder(var.steps, interval), 0))
+        program.set_flag(var.monitor, is_due)
         with program.when(var.MONITORED):
             program.set_per_dof(var.scale, var.kT)
             self._momenta.leave_tails()

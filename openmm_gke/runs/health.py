@@ -11,11 +11,10 @@ from ..integrators import ExactLangevinIntegrator, Statistics
 from ..programs import exact_variables as own
 from ..programs.particles import Particles
 from ..programs.refusals import BLOW_UP
-from ..programs.warm_up import SETTLED
+from ..programs.stages import SETTLED
+from ..programs.verdicts import HOPELESS_RECORDS, is_frozen_for_good, is_overheated
 
 _EVALUATIONS_BETWEEN_LOOKS = 200
-# After so many tests, the mean acceptance probability since the start must be above this.
-_FROZEN = {10: 1e-6, 500: 0.005}
 _MOST_INNER_STEPS = 100  # in one step of the integrator that tunes itself
 _LIKELY_FEMTOSECONDS = 0.1  # ps
 
@@ -48,14 +47,14 @@ class Health:
             self._check_blow_up()
         statistics: Statistics = self._integrator.getStatistics()
         tests, acceptance = statistics.hamiltonian_attempts, statistics.hamiltonian_acceptance
-        if any(tests >= count and acceptance < lowest for count, lowest in _FROZEN.items()):
+        if is_frozen_for_good(acceptance, tests):
             raise self._stop(f"the run is frozen: {statistics.hamiltonian_accepted} of {tests} proposals were accepted")
         return statistics
 
     def try_first_steps(self) -> None:
         """Raise now what the first steps would, and leave the Context as it was."""
         before = self._context.createCheckpoint()
-        self.step(min(max(min(_FROZEN), self.steps_between_looks), self._settings["steps"]))
+        self.step(min(max(min(HOPELESS_RECORDS), self.steps_between_looks), self._settings["steps"]))
         self._context.loadCheckpoint(before)
 
     def check_inner_step(self) -> None:
@@ -67,8 +66,7 @@ class Health:
 
     def _check_blow_up(self) -> None:
         kelvin, target = without_units(self._integrator.computeSystemTemperature()), self._settings["temperature"]
-        # Few degrees of freedom fluctuate widely, most of all under a steep kinetic energy.
-        if not kelvin < target * (2 + 2000 / self._particles.degrees_of_freedom):
+        if is_overheated(kelvin, target, self._particles.degrees_of_freedom):
             raise self._stop(f"the run blew up, to {kelvin:.3g} K in a bath of {target:.4g} K")
 
     def _stop(self, what: str) -> Unhealthy:

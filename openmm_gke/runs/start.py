@@ -10,7 +10,7 @@ import openmm
 from ..integrators import ExactLangevinIntegrator, GeneralizedLangevinIntegrator, GHMCIntegrator
 from ..integrators.base import KineticIntegrator
 from ..kinetic import KineticEnergy
-from ..programs.warm_up import default_interval
+from ..programs.stages import default_interval
 from .catalogue import default_inner_step, default_step
 from .health import Health
 from .setup import Setup, finish_warm_up, new_seed, warmed_up
@@ -38,9 +38,7 @@ def new_integrator(settings: dict[str, Any], system: openmm.System, energy: Kine
     if settings["integrator"] != "exact":
         by_hand = (settings["splitting"], settings["momentum_update"], settings["substeps"])
         return INTEGRATORS[settings["integrator"]](*common, *by_hand)
-    integrator = ExactLangevinIntegrator(*common)
-    integrator.setInterval(min(settings["interval"], default_interval(settings["step_size"])))
-    return integrator
+    return ExactLangevinIntegrator(*common)
 
 
 def started(

@@ -1,0 +1,62 @@
+"""ExactLangevinIntegrator's part of step(): it divides the steps among trajectories, none of which outlasts them."""
+
+from ..programs import exact_variables as own
+from ..programs import variables as var
+from ..programs.stages import split
+from . import recovery
+from .binding import Binding
+from .exact_stretches import IdleStretch, TrajectoryStretch
+from .exact_watch import ExactWatch
+from .statistics import read_counters
+
+
+def advance(binding: Binding, steps: int, interval: int, watch: ExactWatch) -> int:
+    """Run some of `steps`, and return how many."""
+    _undo_rewrite(binding)
+    if binding.variables.is_in_first_warm_up():
+        return _warm_up(binding, steps, watch)
+    if binding.variables.awaits_retune():
+        recovery.retune(binding, min(steps, interval), watch)
+    taken = 0
+    for length in split(steps, interval):
+        covered = _cover(binding, length, watch)
+        taken += covered
+        if covered < length:
+            break
+    return taken
+
+
+def _undo_rewrite(binding: Binding) -> None:
+    """Bring back the tuning if it was set back with no load. openmmtools rewrites every global before each move."""
+    variables, latest = binding.variables, binding.tuning
+    if latest and (variables[own.trials] < latest[own.trials] or variables[own.ceiling] != latest[own.ceiling]):
+        variables.update(latest)
+
+
+def _warm_up(binding: Binding, steps: int, watch: ExactWatch) -> int:
+    """Run one trial, or the steps that the latest still covers. Only these trials may outlast a call."""
+    trials, wait = binding.variables[own.trials], round(binding.variables[own.wait])
+    stretch = IdleStretch(binding, min(steps, wait)) if wait > 0 else TrajectoryStretch(binding, steps, length=None)
+    stretch.run()
+    binding.remember_tuning()
+    recovery.check_some_step_is_stable(binding)
+    watch.note_warm_up(binding, trials)
+    return stretch.steps
+
+
+def _cover(binding: Binding, length: int, watch: ExactWatch) -> int:
+    """Run one trajectory for at most `length` steps, and return how many it has covered."""
+    variables, counters = binding.variables, read_counters(binding.integrator)
+    is_production, inner_step = variables.is_warmed_up(), variables[own.inner_step]
+    stretch = TrajectoryStretch(binding, length, length)
+    stretch.run()
+    if is_production and recovery.recover_if_needed(binding, length, watch):
+        if not variables[var.accepted]:  # the script still gets the motion that it asked for
+            stretch.take_back()
+        watch.note_retune(inner_step, variables[own.inner_step])
+        return stretch.steps
+    binding.remember_tuning()
+    recovery.check_some_step_is_stable(binding)
+    if is_production:
+        watch.note_production(binding, counters, stretch.failure)
+    return stretch.steps

@@ -1,0 +1,100 @@
+"""The two kinds of stretch of ExactLangevinIntegrator: the steps that a trajectory covers, and idle ones."""
+
+import openmm
+
+from ..programs import exact_variables as own
+from ..programs import variables as var
+from .binding import Binding
+from .driver import Stretch
+
+
+class IdleStretch(Stretch):
+    """Steps with no trajectory, in which barostats act and a GPU sorts its atoms."""
+
+    def _call_program(self) -> None:
+        self._idle(self.steps)
+
+    def _idle(self, steps: int) -> None:
+        self._binding.variables.update({own.to_come: steps - 1, own.is_held: 0})
+        openmm.CustomIntegrator.step(self._binding.integrator, steps)
+
+
+class TrajectoryStretch(IdleStretch):
+    """A step with a trajectory, and the idle ones that it covers. Afterwards `steps` says how many there were.
+
+    `length` is the most steps that the trajectory may cover, or None to leave that to the warm-up. A stretch that
+    `is_rehearsal` will be undone.
+    """
+
+    def __init__(self, binding: Binding, steps: int, length: int | None, is_rehearsal: bool = False) -> None:
+        variables = binding.variables
+        self._pauses = binding.description.plan.pauses(binding.on_host)
+        super().__init__(binding, steps)
+        self.failure: openmm.OpenMMException | None = None
+        """What a Force raised, if the trajectory was rejected for that."""
+        self._length, self._interval = length, variables[own.interval]
+        self._may_forfeit = binding.simulated.forces.may_raise and binding.description.retunes_itself
+        self._is_trial = is_rehearsal or not variables.is_warmed_up()
+        self._checkpoint = None
+        if self._may_forfeit and not self._is_trial:
+            # At the script's own step any integrator would meet the exception, so then it is the script's to see.
+            self._may_forfeit = steps > 1 and variables[own.inner_step] > self._clock.step_size
+            # A rejection is exact only if it reverses the very momenta that failed, so it needs their random numbers.
+            self._checkpoint = binding.context.createCheckpoint() if self._may_forfeit else None
+
+    def _may_stop_midway(self) -> bool:
+        return self._pauses or super()._may_stop_midway()
+
+    def _call_program(self) -> None:
+        try:
+            self._run_trajectory({})
+        except openmm.OpenMMException as error:
+            if not (self._may_forfeit and self._is_the_trajectorys_fault(error)):
+                raise
+            self._return_to_start()
+            self._run_trajectory(own.FORFEIT)  # raises too if the Force fails at the start
+            self.failure = error
+        self.steps = min(self.steps, 1 + round(self._binding.variables[own.wait]))
+        if self.steps > 1:
+            self._clock.set_to(1)
+            self._idle(self.steps - 1)
+
+    def _run_trajectory(self, requests: dict) -> None:
+        variables = self._binding.variables
+        variables.update({own.wait: 0, own.to_come: 0, own.is_held: 0, own.interval: self._length or self._interval})
+        variables.update(requests)
+        self._call(1)
+        if self._pauses:
+            self._call(round(variables[own.count]))
+        variables.update({own.interval: self._interval, var.stale: 1})
+
+    def _is_the_trajectorys_fault(self, error: openmm.OpenMMException) -> bool:
+        # Ctrl-C and sys.exit() inside a PythonForce arrive with no text, or with a number.
+        may_be_a_signal = not str(error).strip("-0123456789")
+        return (self._is_trial and not may_be_a_signal) or self._raises_again()
+
+    def _raises_again(self) -> bool:
+        """Whether the Forces fail at the positions where the trajectory has stopped."""
+        try:
+            self._binding.context.getState(forces=True, groups=self._binding.integrator.getIntegrationForceGroups())
+        except openmm.OpenMMException:
+            return True
+        return False
+
+    def _return_to_start(self) -> None:
+        if self._checkpoint:
+            self._binding.context.loadCheckpoint(self._checkpoint)
+        elif self._snapshot:
+            self._snapshot.restore()
+
+    def _recover(self) -> None:
+        variables = self._binding.variables
+        variables[own.interval] = self._interval
+        if self._length and variables[var.steps] > self._counted:  # the clock must cover a finished trajectory
+            variables.update({var.steps: variables[var.steps] + variables[own.wait], own.wait: 0})
+        super()._recover()
+
+    def take_back(self) -> None:
+        """Set the clock back to the start, so that these steps are still to be run."""
+        self.steps, self._binding.variables[var.steps] = 0, self._counted
+        self._clock.set_to(0)

@@ -1,0 +1,125 @@
+"""Retunes ExactLangevinIntegrator when the System has changed, and takes no simulated time for it.
+
+All measuring is done in rehearsals: trajectories after which the Context returns to where it was. So a false alarm
+costs some computing, and leaves the run exact.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import openmm
+from sympy import Symbol
+
+from ..programs import exact_variables as own
+from ..programs import variables as var
+from ..programs.alarm import ALARM
+from ..programs.stages import RELAXING
+from ..programs.variables import Trust
+from .binding import Binding
+from .exact_stretches import TrajectoryStretch
+from .exact_watch import ExactWatch
+from .snapshot import Snapshot
+
+# Either starts a look ahead. In equilibrium that happens after one trajectory in some hundreds.
+_FAR_OFF_ERROR, _SUSPICIOUS_DEFICIT = 12, ALARM / 3
+_CALIBRATION = 12  # trajectories that measure a new step's acceptance at their full length
+_NO_STEP_IS_STABLE = 1e-14  # ps
+
+Result = TypeVar("Result")
+
+
+def recover_if_needed(binding: Binding, length: int, watch: ExactWatch) -> bool:
+    """After a trajectory of `length` steps, retune if such ones keep failing. Return whether the run was retuned."""
+    variables = binding.variables
+    if not (binding.description.retunes_itself and _is_suspicious(binding)):
+        return False
+    old_step, is_needed = variables[own.inner_step], False
+    if _reaches_alarm(binding, length):
+        variables.update(_rehearsed_tuning(binding, length, watch) | {own.deficit: _SUSPICIOUS_DEFICIT})
+        # If the step suits the System in equilibrium, only the present positions can be at fault, or nothing is.
+        is_needed = variables[own.inner_step] < old_step or _reaches_alarm(binding, length)
+    variables[own.deficit] = 0
+    if is_needed:
+        _start_relaxing(binding)
+    return is_needed
+
+
+def retune(binding: Binding, length: int, watch: ExactWatch) -> None:
+    """Carry out a warm-up that is not the first, for trajectories of `length` steps."""
+    binding.variables.update(_rehearsed_tuning(binding, length, watch))
+    _start_relaxing(binding)
+
+
+def check_some_step_is_stable(binding: Binding) -> None:
+    """Raise if settling has shrunk the step to nothing, and let the next call try again."""
+    if 0 < binding.variables[own.inner_step] < _NO_STEP_IS_STABLE:
+        binding.variables.restart_warm_up(binding.variables[own.ceiling])
+        binding.tuning = None
+        raise openmm.OpenMMException(
+            "no step is small enough for these positions, whose energy or forces are infinite or NaN. Move apart "
+            "the atoms that lie on top of each other, and check that the positions obey the constraints"
+        )
+
+
+def _is_suspicious(binding: Binding) -> bool:
+    deficit, is_far_off = binding.variables[own.deficit], not abs(binding.variables[var.error]) < _FAR_OFF_ERROR
+    return deficit > (0 if is_far_off else _SUSPICIOUS_DEFICIT)
+
+
+def _reaches_alarm(binding: Binding, length: int) -> bool:
+    """Look ahead: rehearse the run as it would go on, until its deficit is paid off or calls for a retune."""
+
+    def run() -> bool:
+        while 0 < binding.variables[own.deficit] < ALARM:
+            _rehearse_trajectory(binding, length)
+        return binding.variables[own.deficit] >= ALARM
+
+    return _rehearsal(binding, run)
+
+
+def _rehearsed_tuning(binding: Binding, length: int, watch: ExactWatch) -> dict[Symbol, float]:
+    """Rehearse a whole warm-up, and return its result."""
+    variables = binding.variables
+
+    def run() -> dict[Symbol, float]:
+        if variables.is_warmed_up():
+            variables.restart_warm_up(ceiling=variables[own.inner_step])
+        while not variables.is_warmed_up():
+            trials = variables[own.trials]
+            _rehearse_trajectory(binding, None)
+            check_some_step_is_stable(binding)
+            watch.note_warm_up(binding, trials)
+        tuning, rejection = variables.read_tuning(), variables[var.h_rejection]
+        for _ in range(_CALIBRATION):
+            _rehearse_trajectory(binding, length)
+        # Long trajectories may fail at any step, as against a hard wall. That must not raise alarm after alarm.
+        acceptance = 1 - (variables[var.h_rejection] - rejection) / _CALIBRATION
+        return tuning | {own.floor_acceptance: min(tuning[own.floor_acceptance], acceptance)}
+
+    return _rehearsal(binding, run)
+
+
+def _start_relaxing(binding: Binding) -> None:
+    variables = binding.variables
+    variables.update({own.trials: RELAXING, own.ceiling: variables[own.inner_step], own.unsettled: 0})
+    binding.remember_tuning()
+
+
+def _rehearse_trajectory(binding: Binding, length: int | None) -> None:
+    stretch = TrajectoryStretch(binding, 1, length, is_rehearsal=True)
+    stretch.run()
+    stretch.take_back()
+
+
+def _rehearsal(binding: Binding, run: Callable[[], Result]) -> Result:
+    """Return what `run` returns, and undo all that it has done to the Context. Barostats sit it out."""
+    start = Snapshot(binding)
+    # A `finally` block would not do, since Ctrl-C can arrive inside it.
+    try:
+        binding.variables[var.driver] = Trust.NOTHING_TO_UPDATE
+        result = run()
+        start.restore()
+    except BaseException:
+        start.restore()
+        raise
+    return result

@@ -1,0 +1,75 @@
+"""What a script loses when it stops ExactLangevinIntegrator every few steps."""
+
+import re
+
+import openmm
+from openmm import unit
+
+from ..programs import exact_variables as own
+from ..programs import variables as var
+from ..programs.stages import default_interval
+from ..programs.trajectory import substeps_for
+from ..programs.verdicts import progress
+from .binding import Binding
+from .statistics import Statistics
+
+HANDED_IN = (
+    "If the script computes forces from the positions and hands them in before every step, the Metropolis test "
+    "cannot see their energy and the result is not exact: compute the energy and the forces in an openmm.PythonForce."
+)
+
+_LARGE = 200  # particles. A smaller System spends its time in Python, whatever the integrator
+_WORTH_A_WARNING = 0.5  # of the speed
+_KEPT_OF_FLOOR = 0.8  # the acceptance of a long trajectory at the tuned step
+_FIRST_LOOK, _LOOK_PERIOD = 5, 100  # calls in a row of one step each
+_NOT_LINEAR = re.compile(r"\^|\w\s*\(")  # a power or a function
+
+
+def short_call_complaint(window: Statistics, binding: Binding) -> str | None:
+    """Return a warning if the trajectories in `window` were so short that most of the speed was lost."""
+    variables, step_size = binding.variables, binding.integrator.getStepSize().value_in_unit(unit.picosecond)
+    steps, interval = window.steps / window.hamiltonian_attempts, default_interval(step_size)
+    interval = min(interval, round(variables[own.interval]) or interval)
+    if binding.description.n_particles < _LARGE:
+        return None
+
+    def speed(length: float, acceptance: float) -> float:
+        time, inner_step = length * step_size, variables[own.inner_step]
+        kept = progress(acceptance, variables[var.friction] * time, time / inner_step)
+        return kept * time / (substeps_for(time, inner_step) + 1)
+
+    now = window.hamiltonian_acceptance
+    share = speed(steps, now) / speed(interval, min(now, _KEPT_OF_FLOOR * variables[own.floor_acceptance] or now))
+    if share >= _WORTH_A_WARNING:
+        return None
+    return (
+        f"The script stops the integrator every {steps:.3g} steps, at the end of a call or at a report, and each stop "
+        f"ends a trajectory. That is exact, but the atoms mix at only about {100 * share:.2g}% of the speed that they "
+        f"could. Step and report in stretches of {interval} steps or more. {HANDED_IN}"
+    )
+
+
+class HandedInForces:
+    """Notices a linear CustomExternalForce whose parameters change from one single step to the next."""
+
+    def __init__(self) -> None:
+        self._calls = 0
+        self._parameters: list[tuple[float, ...]] = []
+
+    def are_seen(self, context: openmm.Context, steps: int) -> bool:
+        """Take note of a call for `steps` steps. Reading is slow, so only a few calls are compared."""
+        self._calls = self._calls + 1 if steps == 1 else 0
+        position = self._calls % _LOOK_PERIOD - _FIRST_LOOK
+        if position not in (0, 1):
+            return False
+        before, self._parameters = self._parameters, _parameters_of_linear_forces(context.getSystem())
+        return position == 1 and before != self._parameters
+
+
+def _parameters_of_linear_forces(system: openmm.System) -> list[tuple[float, ...]]:
+    return [
+        force.getParticleParameters(index)[1]
+        for force in system.getForces()
+        if isinstance(force, openmm.CustomExternalForce) and not _NOT_LINEAR.search(force.getEnergyFunction())
+        for index in range(force.getNumParticles())
+    ]

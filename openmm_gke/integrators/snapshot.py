@@ -1,0 +1,38 @@
+"""Returning a Context to an earlier moment."""
+
+import openmm
+from openmm import unit
+
+from ..programs import variables as var
+from .binding import Binding
+
+
+class Clock:
+    """The time and the step count of one moment. OpenMM's own count calls, and on CPU ignore a new step size."""
+
+    def __init__(self, binding: Binding) -> None:
+        self._context = context = binding.context
+        self.step_size: float = binding.integrator.getStepSize().value_in_unit(unit.picosecond)
+        self._time, self._count = context.getTime().value_in_unit(unit.picosecond), context.getStepCount()
+
+    def set_to(self, steps_later: int) -> None:
+        """Show that moment plus so many steps."""
+        self._context.setStepCount(self._count + steps_later)
+        self._context.setTime(self._time + steps_later * self.step_size)
+
+
+class Snapshot:
+    """The positions, velocities, box, clock and global variables of one moment. Taking it is a download."""
+
+    def __init__(self, binding: Binding) -> None:
+        self._binding = binding
+        self._state: openmm.State = binding.context.getState(positions=True, velocities=True)
+        self._variables = binding.variables.read_all()
+
+    def restore(self) -> None:
+        """Return to that moment. The random numbers go on, so the same steps do not follow again."""
+        binding, kT = self._binding, self._variables[var.kT]
+        binding.context.setState(self._state)
+        binding.variables.update(self._variables)
+        binding.velocities.note_drawn()
+        binding.momenta.report_kinetic_energy(binding.momenta.read(kT), kT)

@@ -1,0 +1,35 @@
+"""How ExactLangevinIntegrator notices that its inner step no longer suits the System.
+
+This is Page's cumulative sum test. A trajectory that is accepted less readily than a share of the floor adds the
+difference to a deficit, and a better one takes from it. In equilibrium the deficit stays near 0.
+"""
+
+from sympy import Expr
+
+from .._formulas.functions import maximum, step
+from . import exact_variables as own
+from . import variables as var
+from .rules.program import Program
+from .stages import IS_WARMING_UP
+
+ALARM = 6.0
+"""The deficit that calls for a retune. At least 14 trajectories must fail to reach it."""
+
+_EXPECTED_SHARE = 0.45  # of the floor. A tuned step keeps 0.7 or more
+_HOPELESS_FLOOR = 0.1  # below it nearly every trajectory fails at any step, so a failure tells nothing
+
+
+def note_acceptance(program: Program, acceptance: Expr) -> None:
+    """Add a trajectory's acceptance probability to the deficit."""
+    expected = _EXPECTED_SHARE * own.floor_acceptance * step(own.floor_acceptance - _HOPELESS_FLOOR)
+    program.set_global(own.deficit, maximum(0, own.deficit + expected - acceptance))
+
+
+def restart_if_alarmed(program: Program) -> None:
+    """Begin a retune where Python's step() is not there to do it. Each takes more evidence, so false alarms die out."""
+    with program.when(var.UNDRIVEN & ~IS_WARMING_UP & (own.deficit > ALARM * (1 + own.restarts))):
+        program.add_to(own.restarts, 1)
+        program.set_global(own.ceiling, own.inner_step)
+        for variable in own.TUNING:
+            if variable != own.ceiling:
+                program.set_global(variable, 0)
