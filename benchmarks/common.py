@@ -1,5 +1,6 @@
 """Systems and timing that the benchmarks share."""
 
+import json
 import time
 from pathlib import Path
 
@@ -14,6 +15,23 @@ PME = {"nonbondedMethod": app.PME, "nonbondedCutoff": 0.9, "switchDistance": 0.8
 # What the first script of OpenMM's user guide passes to createSystem.
 SCRIPT = {"nonbondedMethod": app.PME, "nonbondedCutoff": 1.0, "constraints": app.HBonds}
 TEST_PDB = str(Path(app.__file__).parent / "data" / "test.pdb")
+
+
+class Results:
+    """Figures that are kept in build/NAME.jsonl as they come, so that a long benchmark can be resumed."""
+
+    def __init__(self, name):
+        self._path = Path(__file__).parent.parent / "build" / f"{name}.jsonl"
+        self._path.parent.mkdir(exist_ok=True)
+        self._known = dict(map(json.loads, self._path.read_text().splitlines())) if self._path.exists() else {}
+
+    def get(self, key, measure, *arguments):
+        """Return what is stored under `key`, after storing `measure(*arguments)` if nothing was."""
+        if key not in self._known:
+            self._known[key] = measure(*arguments)
+            with self._path.open("a") as file:
+                print(json.dumps([key, self._known[key]]), file=file)
+        return self._known[key]
 
 
 def simulation_of(model, integrator, platform="CPU", **properties):

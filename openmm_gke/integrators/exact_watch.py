@@ -31,6 +31,7 @@ class ExactWatch:
         """The script has asked for `steps` steps."""
         if "short" not in self._given and self._handed_in.are_seen(binding.context, steps):
             self._warn("short", f"A CustomExternalForce gets new forces before every step. {HANDED_IN}")
+            self._given.add("floor")  # such forces can pass for jumps in the energy
 
     def note_warm_up(self, binding: Binding, trials_before: float) -> None:
         """The warm-up has advanced from `trials_before`."""

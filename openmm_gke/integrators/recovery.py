@@ -12,7 +12,7 @@ from sympy import Symbol
 
 from ..programs import exact_variables as own
 from ..programs import variables as var
-from ..programs.alarm import ALARM
+from ..programs.alarm import ALARM, FAR_OFF_ERROR
 from ..programs.stages import RELAXING
 from ..programs.variables import Trust
 from .binding import Binding
@@ -20,8 +20,8 @@ from .exact_stretches import TrajectoryStretch
 from .exact_watch import ExactWatch
 from .snapshot import Snapshot
 
-# Either starts a look ahead. In equilibrium that happens after one trajectory in some hundreds.
-_FAR_OFF_ERROR, _SUSPICIOUS_DEFICIT = 12, ALARM / 3
+# This deficit starts a look ahead, and so does one far-off error. In equilibrium both are rare.
+_SUSPICIOUS_DEFICIT = ALARM / 3
 _CALIBRATION = 12  # trajectories that measure a new step's acceptance at their full length
 _NO_STEP_IS_STABLE = 1e-14  # ps
 
@@ -62,7 +62,7 @@ def check_some_step_is_stable(binding: Binding) -> None:
 
 
 def _is_suspicious(binding: Binding) -> bool:
-    deficit, is_far_off = binding.variables[own.deficit], not abs(binding.variables[var.error]) < _FAR_OFF_ERROR
+    deficit, is_far_off = binding.variables[own.deficit], not abs(binding.variables[var.error]) < FAR_OFF_ERROR
     return deficit > (0 if is_far_off else _SUSPICIOUS_DEFICIT)
 
 

@@ -14,6 +14,8 @@ from .stages import IS_WARMING_UP
 
 ALARM = 6.0
 """The deficit that calls for a retune. At least 14 trajectories must fail to reach it."""
+FAR_OFF_ERROR = 12
+"""An energy error, in kT, that a tuned step hardly ever makes."""
 
 _EXPECTED_SHARE = 0.45  # of the floor. A tuned step keeps 0.7 or more
 _HOPELESS_FLOOR = 0.1  # below it nearly every trajectory fails at any step, so a failure tells nothing

@@ -16,8 +16,8 @@ inner_step = declare(GLOBALS, "inner_step")  # 0 before the first trial
 floor_acceptance = declare(GLOBALS, "floor_acceptance")  # means at half that step, where jumps cause the errors
 floor_error = declare(GLOBALS, "floor_error")
 floor_square = declare(GLOBALS, "floor_square")
-last_miss = declare(GLOBALS, "last_miss")  # of the acceptance that the tuning aims at
-turns = declare(GLOBALS, "turns")  # changes of its sign
+mean_miss = declare(GLOBALS, "last_miss")  # by which recent trials have exceeded the acceptance that tuning aims at
+dwell = declare(GLOBALS, "turns")  # half the trials that the step has spent near that goal
 unsettled = declare(GLOBALS, "unsettled")  # 1 after a trial that failed or set much heat free
 
 # One more variable would break stored checkpoints, so these share one that is idle. Stored files hold 0 in each.

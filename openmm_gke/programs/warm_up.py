@@ -11,7 +11,7 @@ from sympy import Expr
 from .._formulas.functions import floor, indicator, let, maximum, minimum, select, step
 from . import exact_variables as own
 from . import variables as var
-from .alarm import note_acceptance, restart_if_alarmed
+from .alarm import FAR_OFF_ERROR, note_acceptance, restart_if_alarmed
 from .equations import is_finite
 from .metropolis import jitter
 from .momentum import FULL_REFRESH
@@ -35,13 +35,18 @@ _SETTLING_STEPS, _FEWEST_TUNING_STEPS = 32, 12
 _MOST_INNER_STEPS, _MOST_PER_STEP = 2000, 8  # in a trajectory, and for each of its steps: the larger bound holds
 
 _FLOOR_PERIOD = 4  # trials, which together advance `trials` by 1
-_NEAR = 58  # from this progress on, the step is close to its goal
+_NEAR, _ARRIVED = 58, 70  # from the first progress on the step is close to its goal, and from the second it must be
+_FLOOR_MEMORY = 4  # the fewest earlier trials in the floor's mean
+_LOWEST_FLOOR = 0.1  # below it, even half the step may be too long
 # The best step loses about a quarter of the floor. A larger loss stands out better from the noise, so the tuning
 # aims at one and then backs off.
-_KEPT_SHARE, _BACK_OFF = 0.5, 0.77
-_GAIN, _GAIN_DELAY = 0.4, 2  # at first the step grows by a tenth with each trial
-_LOWEST_FLOOR = 0.08  # below it, even half the step may be too long
-_NOISY_FLOOR = 0.3  # a lower one must not amplify the noise further
+_KEPT_SHARE, _BACK_OFF = 0.4, 0.74
+# Where a step blows up, the run can stall. So such a trial counts as three that are lost, unless the floor is so
+# low that large errors may come at any step. The weight rises from the first of these floors to the second.
+_BLOW_UP_PENALTY, _CLEAN_FLOORS = 2, (0.9, 0.98)
+_GAIN, _GAIN_DELAY, _MOST_GROWTH = 0.25, 1, 1.15  # the last bounds one trial's factor on the step
+_MISS_MEMORY = 12  # trials in the mean miss
+_FAR_FROM_GOAL, _FORGETTING = 0.3, 0.8  # at such a mean miss, each trial restores some of the gain
 _CLEARLY_LOWER = 0.85  # a retune that ends above this share of the old step keeps the old one
 
 _LARGEST_ERROR = 1e3  # kT
@@ -107,7 +112,7 @@ class WarmUp:
             with program.when(_AT_HALF_STEP):
                 self._measure_floor(acceptance, let(select(step(-var.error), -size, size)))
             with program.otherwise():
-                self._tune(acceptance)
+                self._tune(acceptance, size)
             program.add_to(own.trials, 1 / _FLOOR_PERIOD)
             with program.when(~IS_WARMING_UP):
                 self._fix_step()
@@ -133,21 +138,24 @@ class WarmUp:
 
     def _measure_floor(self, acceptance: Expr, error: Expr) -> None:
         """Update the means at half the step. While the step is still on its way, the acceptance forgets its past."""
-        program, earlier = self._program, minimum(own.trials - SETTLED, own.turns)
+        program, earlier = self._program, minimum(own.trials - SETTLED, own.dwell + _FLOOR_MEMORY)
         program.add_to(own.floor_acceptance, (acceptance - own.floor_acceptance) / (1 + earlier))
         with program.when((own.trials >= _NEAR) & (own.trials < FLOOR_KNOWN)):
             for mean, value in ((own.floor_error, error), (own.floor_square, error**2)):
                 program.add_to(mean, value / (FLOOR_KNOWN - _NEAR))
 
-    def _tune(self, acceptance: Expr) -> None:
-        """Move the step by the method of Robbins and Monro. The gain falls each time that it turns back (Kesten)."""
-        program, target = self._program, _KEPT_SHARE * maximum(own.floor_acceptance, _LOWEST_FLOOR)
-        miss = let((acceptance - target) / maximum(own.floor_acceptance, _NOISY_FLOOR))
-        factor = sympy.exp(_GAIN * miss / (own.turns + _GAIN_DELAY))
+    def _tune(self, acceptance: Expr, size: Expr) -> None:
+        """Move the step by the method of Robbins and Monro, whose gain falls while the step is near its goal."""
+        program, (low, high) = self._program, _CLEAN_FLOORS
+        cleanness = minimum(1, maximum(0, (own.floor_acceptance - low) / (high - low)))
+        score = acceptance - _BLOW_UP_PENALTY * cleanness * step(size - FAR_OFF_ERROR)
+        miss = let(score / maximum(own.floor_acceptance, _LOWEST_FLOOR) - _KEPT_SHARE)
+        factor = minimum(sympy.exp(_GAIN * miss / (own.dwell + _GAIN_DELAY)), _MOST_GROWTH)
         longest = maximum(INTERVAL, DEFAULT_INTERVAL) * var.dt / (RAMP.fewest_drifts - RAMP.shortfall) / _BACK_OFF
         program.set_global(own.inner_step, minimum(own.inner_step * factor, longest))
-        program.add_to(own.turns, indicator(miss * own.last_miss < 0))
-        program.set_global(own.last_miss, miss)
+        program.add_to(own.mean_miss, (miss - own.mean_miss) / _MISS_MEMORY)
+        is_far = (abs(own.mean_miss) > _FAR_FROM_GOAL) & (own.trials < _ARRIVED) & (own.inner_step < longest)
+        program.set_global(own.dwell, select(indicator(is_far), _FORGETTING * own.dwell, own.dwell + 1 / 2))
 
     def _fix_step(self) -> None:
         """End the tuning. A retune never raises the step, so under tempering it ends on one that suits every state."""
