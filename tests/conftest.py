@@ -82,3 +82,21 @@ def runner():
 def without_the_test(monkeypatch):
     """GHMC accepts every finite proposal."""
     monkeypatch.setattr("openmm_gke.programs.metropolis.metropolis", lambda error, coin: 1 + 0 * coin)
+
+
+@pytest.fixture
+def no_jitter(monkeypatch):
+    """A trajectory lasts for just its nominal time."""
+    monkeypatch.setattr("openmm_gke.programs.metropolis._JITTER", 0)
+
+
+@pytest.fixture
+def running_ahead(monkeypatch):
+    """ExactLangevinIntegrator runs a whole interval in its first step, whatever the script asks for."""
+    monkeypatch.setattr("openmm_gke.integrators.stored_variables.StoredVariables.is_in_first_warm_up", lambda _: True)
+
+
+@pytest.fixture
+def without_retuning(monkeypatch):
+    """ExactLangevinIntegrator keeps its first inner step."""
+    monkeypatch.setattr("openmm_gke.integrators.recovery.recover_if_needed", lambda *_: False)

@@ -14,7 +14,7 @@ from scipy import integrate
 
 import openmm_gke as gke
 from openmm_gke import kinetic
-from openmm_gke.programs.warm_up import TUNED
+from openmm_gke.programs.stages import TUNED
 
 TEMPERATURE = 300.0
 KT = TEMPERATURE * unit.MOLAR_GAS_CONSTANT_R.value_in_unit(unit.kilojoule_per_mole / unit.kelvin)
@@ -197,6 +197,14 @@ def tuned(system, energy, inner_step, step_size, interval, friction=1.0, **optio
     integrator.setGlobalVariableByName("gke_trials", TUNED)
     integrator.setGlobalVariableByName("gke_inner_step", inner_step)
     return integrator
+
+
+def warm_up(simulation):
+    """Step until ExactLangevinIntegrator is warmed up, and reset its statistics."""
+    while not simulation.integrator.isWarmedUp():
+        simulation.step(5)
+    simulation.integrator.resetStatistics()
+    return simulation
 
 
 def interval_for(kind):

@@ -41,7 +41,7 @@ def assert_each_failure_is_undone(simulation, model, evaluations):
         before = everything(simulation)
         model.failures = itertools.chain([False] * successes, [True], itertools.repeat(False))
         with pytest.raises(openmm.OpenMMException, match="did not converge"):
-            simulation.step(3)
+            simulation.step(4)
         assert np.allclose(everything(simulation), before, rtol=0, atol=1e-12)
         simulation.step(2)
 
@@ -137,11 +137,11 @@ def test_ctrl_c_at_any_line_of_step_leaves_the_clock_right(has_barostat, kind):
         def trace(frame, event, argument):
             if event == "line" and next(lines) == line:
                 raise KeyboardInterrupt
-            return trace if frame.f_code.co_filename.endswith("driver.py") else None
+            return trace if frame.f_code.co_filename.endswith(("driver.py", "stretches.py")) else None
 
         sys.settrace(trace)
         try:
-            integrator.step(3)
+            integrator.step(4)
         except KeyboardInterrupt:
             return True
         finally:

@@ -18,6 +18,7 @@ from helpers import (
     TEMPERATURE,
     read,
     simulate,
+    warm_up,
 )
 from released import variable_names
 
@@ -54,9 +55,12 @@ def load(name, carrier, context):
         context.loadCheckpoint(released.stored(f"{name}/context.chk"))
 
 
-@pytest.mark.parametrize(
+every_way_to_open = pytest.mark.parametrize(
     ("source", "carrier"), [("new", "state"), ("new", "checkpoint"), ("pickle", "checkpoint"), ("xml", "state")]
 )
+
+
+@every_way_to_open
 @pytest.mark.parametrize("name", released.CONFIGURATIONS)
 def test_a_released_run_continues_whole(name, source, carrier):
     system, _, new = released.build(name)
@@ -77,6 +81,47 @@ def test_a_released_run_continues_whole(name, source, carrier):
     assert integrator.getStatistics().hamiltonian_acceptance > 0.5
     assert not name.startswith("exact") or integrator.isWarmedUp() == (name == "exact")
     assert np.isfinite(read(simulation.context)).all()
+
+
+def from_midway(name, source, carrier):
+    configuration = released.MIDWAY[name][0]
+    system, _, new = released.build(configuration)
+    simulation = simulate(system, new if source == "new" else opened(f"midway/{name}", source))
+    load(f"midway/{name}", carrier, simulation.context)
+    return simulation
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:The loaded state", "error:.*(earlier release|retuned)")
+@every_way_to_open
+@pytest.mark.parametrize("name", released.MIDWAY)
+def test_a_released_run_continues_from_the_middle_of_a_warm_up_or_an_interval(name, source, carrier):
+    simulation, (_, steps, interval) = from_midway(name, source, carrier), released.MIDWAY[name]
+    integrator, expected = simulation.integrator, json.loads(released.stored(f"midway/{name}/expected.json"))
+    assert np.array_equal(read(simulation.context), [expected["x"], expected["v"]])
+    assert integrator.getStatistics() == pickle.loads(released.stored(f"midway/{name}/statistics.pickle"))
+    assert (integrator.isWarmedUp(), integrator.getInterval()) == (name == "interval", interval or 25)
+    simulation.step(700)
+    assert integrator.isWarmedUp()
+    assert integrator.getStatistics().steps == simulation.currentStep == steps + 700
+    integrator.setInterval(10)
+    integrator.resetStatistics()
+    for call in (1, 3, 10, 300):
+        simulation.step(call)
+    assert integrator.getStatistics().hamiltonian_attempts == 33
+    assert integrator.getStatistics().hamiltonian_acceptance > 0.3
+    assert simulation.context.getTime()._value == pytest.approx(0.6 * simulation.currentStep)
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:The loaded state")
+def test_a_released_state_retunes_under_a_new_integrator_and_a_released_one_names_the_way_out():
+    for source, message in (("new", "has retuned itself"), ("pickle", r"frozen.*retune\(\).*created anew")):
+        simulation = from_midway("interval", source, "checkpoint")
+        simulation.context.setParameter("a", 50)
+        with pytest.warns(UserWarning, match=message):
+            simulation.step(40 * 30)
+    simulation.integrator.retune()
+    warm_up(simulation).step(40 * 20)
+    assert simulation.integrator.getStatistics().hamiltonian_acceptance > 0.3
 
 
 @pytest.mark.parametrize("carrier", ["state", "checkpoint"])

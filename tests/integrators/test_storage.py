@@ -2,7 +2,9 @@
 
 import copy
 import io
+import json
 import pickle
+import zlib
 
 import numpy as np
 import openmm
@@ -153,6 +155,17 @@ def test_a_state_from_a_later_format_is_refused():
     simulation.integrator.setGlobalVariableByName("gke_format", 2)
     with pytest.raises(ValueError, match=r"format 2.*upgrade"):
         simulation.step(1)
+
+
+@pytest.mark.parametrize("place", ["description", "kinetic energy"])
+def test_a_stored_field_from_a_later_release_is_named(place):
+    integrator = make(GHMC, oscillators())
+    table = integrator.getTabulatedFunction(0)
+    data = json.loads(zlib.decompress(bytes(map(int, table.getFunctionParameters()))))
+    (data if place == "description" else data["kinetic_energy"])["novelty"] = 1
+    table.setFunctionParameters(list(zlib.compress(json.dumps(data).encode())))
+    with pytest.raises(ValueError, match="'novelty' is from a later openmm-gke; upgrade"):
+        gke.restore_integrator(openmm.XmlSerializer.clone(integrator))
 
 
 @pytest.mark.filterwarnings("ignore")

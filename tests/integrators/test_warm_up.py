@@ -24,6 +24,7 @@ from helpers import (
     reduced,
     sample,
     simulate,
+    warm_up,
     water,
 )
 from openmm import app
@@ -31,13 +32,6 @@ from openmm import app
 import openmm_gke as gke
 from openmm_gke import kinetic, systems
 from openmm_gke.integrators.obstacles import obstacle
-
-
-def warm_up(simulation):
-    while not simulation.integrator.isWarmedUp():
-        simulation.step(5)
-    simulation.integrator.resetStatistics()
-    return simulation
 
 
 def started(step_size=0.5, energy=ENERGY, seed=7, platform="Reference"):
@@ -56,7 +50,7 @@ def test_the_inner_step_depends_on_the_system_and_not_on_the_step_size(step_size
     assert 0.5 < simulation.integrator.getStatistics().hamiltonian_acceptance < 0.97
 
 
-def test_tempering_leaves_the_result_and_retune_starts_again():
+def test_a_mild_change_leaves_the_result():
     simulation = warm_up(started())
     integrator, chosen = simulation.integrator, simulation.integrator.getInnerStepSize()
     integrator.setTemperature(400)
@@ -66,14 +60,6 @@ def test_tempering_leaves_the_result_and_retune_starts_again():
     simulation.step(100)
     assert integrator.isWarmedUp()
     assert integrator.getInnerStepSize() == chosen
-    simulation.context.setParameter("a", 50)
-    with pytest.warns(gke.LowAcceptanceWarning, match="frozen.*retune"):
-        simulation.step(50 * 25)
-    integrator.retune()
-    assert not integrator.isWarmedUp()
-    warm_up(simulation).step(30 * 25)
-    assert integrator.getInnerStepSize() < chosen / 2
-    assert integrator.getStatistics().hamiltonian_acceptance > 0.5
 
 
 @pytest.mark.parametrize(

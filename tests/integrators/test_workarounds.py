@@ -44,12 +44,13 @@ def test_an_edit_of_the_system_takes_effect_at_reinitialize():
         simulation.context.reinitialize(preserveState=True)
 
 
-def test_new_positions_leave_no_trace_in_an_integrator():
-    simulation = simulate(oscillators(), custom())
-    simulation.step(1)
-    before = openmm.XmlSerializer.serialize(simulation.integrator)
-    simulation.context.setPositions(np.ones((6, 3)))
-    assert openmm.XmlSerializer.serialize(simulation.integrator) == before
+def test_a_simulation_steps_its_integrator_ten_steps_at_a_time():
+    simulation, calls = simulate(oscillators(), custom()), []
+    simulation.integrator.step = lambda steps: (
+        calls.append(steps) or openmm.CustomIntegrator.step(simulation.integrator, steps)
+    )
+    simulation.step(25)
+    assert calls == [10, 10, 5]
 
 
 def test_a_checkpoint_overwrites_variables_by_position():

@@ -45,11 +45,6 @@ TWO, THREE = [(0, 1), (1, 2), (2, 2)], [(2, 6), (0, 1), (1, 2)]
 START = np.random.default_rng(0).normal(size=(2, 6, 3))
 
 
-@pytest.fixture
-def no_jitter(monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.metropolis._JITTER", 0)
-
-
 def end_of(system, integrator, positions, velocities, steps=3, platform="Reference"):
     integrator.setConstraintTolerance(1e-12)
     simulation = simulate(system, integrator, platform, positions)
@@ -111,6 +106,22 @@ def test_the_ramp_is_reversible_and_second_order(groups, no_jitter, without_the_
     flip, fine = np.array([1, -1])[:, None, None], flow(start, 0.01)
     assert np.allclose(flip * flow(flip * flow(start, 0.4), 0.4), start, atol=1e-8)
     assert 3 < abs(flow(start, 0.2) - fine).max() / abs(flow(start, 0.1) - fine).max() < 5
+
+
+@pytest.mark.parametrize("groups", [None, TWO, THREE])
+def test_a_short_call_is_reversible_and_second_order(groups, no_jitter, without_the_test):
+    system = split_oscillators()
+
+    def flow(point, steps):
+        integrator = tuned(system, ENERGY, 1, 0.8 / steps, 1, friction=0, groups=groups)
+        end = end_of(system, integrator, *point, steps)
+        assert integrator.getSubsteps() == 2
+        return end
+
+    start, flip = START / 3, np.array([1, -1])[:, None, None]
+    assert np.allclose(flip * flow(flip * flow(start, 1), 1), start, atol=1e-8)
+    fine = end_of(system, tuned(system, ENERGY, 0.002, 0.8, 1, friction=0), *start, steps=1)
+    assert 3 < abs(flow(start, 4) - fine).max() / abs(flow(start, 8) - fine).max() < 5
 
 
 def test_the_ramp_narrows_the_gap_of_the_slow_levels_too(monkeypatch):

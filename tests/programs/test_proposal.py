@@ -20,11 +20,7 @@ from helpers import (
 import openmm_gke as gke
 from openmm_gke import kinetic
 
-
-@pytest.fixture(autouse=True)
-def no_jitter(monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.metropolis._JITTER", 0)
-
+pytestmark = pytest.mark.usefixtures("no_jitter")
 
 SMOOTH = ["quadratic", "light-tailed", "relativistic-particle", "quintic", "custom-coupled", "fixed-scale"]
 

@@ -8,10 +8,7 @@ import openmm_gke as gke
 from openmm_gke.programs import exact_step
 from openmm_gke.programs.trajectory import RAMP, Drift, Kick, Ramp
 
-
-@pytest.fixture(autouse=True)
-def no_jitter(monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.metropolis._JITTER", 0)
+pytestmark = pytest.mark.usefixtures("no_jitter")
 
 
 def table(count):
@@ -32,7 +29,7 @@ def test_the_program_follows_a_palindrome_that_covers_the_interval(count, platfo
     for kick, drift in zip(weights[::2], [*weights[1::2], 0], strict=True):
         v = v - kick * h * x
         x = x + drift * h * speeds * ENERGY.gradient(v / speeds)
-    simulation.step(1)
+    simulation.step(10)
     assert weights == weights[::-1]
     assert sum(weights[::2]) == pytest.approx(sum(weights[1::2]))
     assert simulation.integrator.getSubsteps() == count

@@ -17,6 +17,8 @@ import pytest
 import released
 from helpers import DATA, extended, frames, log
 
+from openmm_gke.integrators.description import REVISION
+
 
 def test_a_run_is_never_overwritten_unasked(cli):
     cli("run double-well-1d --steps 100 --seed 1 --out out")
@@ -77,10 +79,24 @@ def test_a_released_folder_with_constraints_continues_with_the_current_program(c
         "openmm_gke.integrators.binding.Binding._check_guard", lambda self, _: rebuilt.append(self.description.revision)
     )
     cli("run --resume --steps 80 --out run")
-    assert rebuilt == [2]
+    assert rebuilt == [REVISION]
     assert np.array_equal(frames("run")[:4], before)
     assert log("run")["step"].tolist() == list(range(10, 81, 10))
     assert json.loads(Path("run/summary.json").read_text())["counts"]["steps"] == 80
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("revision", [REVISION, REVISION + 1])
+def test_a_released_exact_folder_continues_whatever_the_current_revision(revision, cli, monkeypatch):
+    with zipfile.ZipFile(DATA / "exact1_midway.zip") as archive:
+        archive.extractall(members=[name for name in archive.namelist() if name.startswith("midway/run/")])
+    for module in ("description", "restore"):
+        monkeypatch.setattr(f"openmm_gke.integrators.{module}.REVISION", revision)
+    before = frames("midway/run")
+    assert "earlier release" not in cli("run --resume --steps 1200 --out midway/run")
+    assert np.array_equal(frames("midway/run")[:6], before)
+    assert log("midway/run")["step"].tolist() == list(range(100, 1201, 100))
+    assert json.loads(Path("midway/run/summary.json").read_text())["counts"]["steps"] == 1200
 
 
 @pytest.mark.parametrize("damage", ["flip a byte", *map(extended, ["cut it", "delete it", "cut the log"])])
