@@ -3,11 +3,13 @@
 Contenders run in turn within one process, and only ratios are reported. Keep the machine otherwise idle.
 """
 
+import itertools
 import logging
 import sys
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import loky
 import numpy as np
@@ -113,6 +115,31 @@ def counts():
     print("ExactLangevin: substeps + {:.1f} evaluations, {:.1f} downloads, {:.1f} uploads".format(extra, *transfers))
 
 
+def python_time():
+    """What Simulation.step spends outside OpenMM's own step(), the download included. A GPU would not shorten it."""
+    inside, step = [], openmm.CustomIntegrator.step
+
+    def timed(integrator, steps):
+        began = time.perf_counter()
+        step(integrator, steps)
+        inside.append(time.perf_counter() - began)
+
+    for size, has_barostat in itertools.product((64, 8000), (False, True)):
+        fluid = systems.wca_fluid(size)
+        if has_barostat:
+            fluid.system.addForce(openmm.MonteCarloBarostat(50, REDUCED))
+        simulation = simulation_of(fluid, gke.ExactLangevinIntegrator(REDUCED, 1, 0.002, fluid.system))
+        simulation.step(30 * 250)
+        outside = []
+        with mock.patch.object(openmm.CustomIntegrator, "step", timed):
+            for _ in range(30):
+                inside.clear()
+                began = time.perf_counter()
+                simulation.step(500)
+                outside.append((time.perf_counter() - began - sum(inside)) / 2)
+        report(f"ms of Python for each trajectory, {size} particles, barostat: {has_barostat}", outside, [1e-3] * 30)
+
+
 def walker_rate(steps):
     walkers = gke.Walkers(potential_2d(), REDUCED, 1, 0.01, splitting="HF")
     began = time.perf_counter()
@@ -142,7 +169,7 @@ def walkers():
     report("million 2D walker-steps per second on two cores", both_cores, np.full(4, 1e6))
 
 
-BENCHMARKS = {f.__name__: f for f in (step_cost, unadjusted, scaling, counts, walkers)}
+BENCHMARKS = {f.__name__: f for f in (step_cost, unadjusted, scaling, counts, python_time, walkers)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

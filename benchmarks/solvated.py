@@ -1,9 +1,12 @@
 """ExactLangevinIntegrator against LangevinMiddleIntegrator at 2 fs: python benchmarks/solvated.py [NAME ...]
 
 The contenders take turns, with no argument beyond the usual ones. The cases take 5 to 70 minutes each
-on two cores. Keep the machine otherwise idle.
+on two cores. Keep the machine otherwise idle. Each finished case is added to build/solvated.jsonl, and a second run
+goes on from there; delete the file to start afresh.
 """
 
+import contextlib
+import io
 import logging
 import sys
 import time
@@ -12,7 +15,7 @@ import warnings
 import mdtraj
 import numpy as np
 import openmm
-from common import SCRIPT, report, simulation_of, villin, water, water_oxygens
+from common import SCRIPT, Results, report, simulation_of, villin, water, water_oxygens
 from openmm import app, unit
 from scipy.special import expit
 
@@ -24,6 +27,8 @@ FRAME = 0.5  # ps, which is one interval
 LAGS = (1, 3)  # frames. Growth between them leaves out the rattling in a cage of neighbours.
 STEPS_IN_A_FRAME = (70, 80, 90, 100, 110, 125, 140, 165)  # the ladder on which the control looks for a stable step
 PREPARED = "prepare_system"
+USUAL_REPORTS = 500  # steps between reports
+FREQUENT_REPORTS = {"a report every 50 steps": 50, "a report every 10 steps": 10, "a report at every step": 1}
 BONDED_GROUP = 1  # only to read its energy
 
 
@@ -51,14 +56,14 @@ def prepared(build, **switches):
 
 
 VARIANTS = {
-    "unchanged": lambda build: build(),
+    **dict.fromkeys(["unchanged", *FREQUENT_REPORTS], lambda build: build()),
     "ewaldErrorTolerance=1e-4": lambda build: build(ewaldErrorTolerance=1e-4),
     PREPARED: prepared,
     "prepare_system, force_groups=True": lambda build: prepared(build, force_groups=True),
 }
 # The builder, the variants and the turns. Ours run one frame in each turn, and LangevinMiddle at 2 fs half a frame.
 CASES = {
-    "water": (lambda **options: water(steps=0, **SCRIPT | options), ["unchanged"], 160),
+    "water": (lambda **options: water(steps=0, **SCRIPT | options), ["unchanged", *FREQUENT_REPORTS], 160),
     "test.pdb": (villin, ["unchanged"], 110),
     "test.pdb-1e-4": (villin, ["ewaldErrorTolerance=1e-4"], 60),
     "test.pdb-prepared": (villin, [PREPARED, "prepare_system, force_groups=True"], 50),
@@ -66,9 +71,25 @@ CASES = {
 }
 
 
+class Reader:
+    """A reporter that downloads the positions and writes nothing."""
+
+    def __init__(self, steps):
+        self.steps = steps
+
+    def describeNextReport(self, simulation):
+        return {"steps": self.steps - simulation.currentStep % self.steps, "include": ["positions"]}
+
+    def report(self, simulation, state):
+        pass
+
+
 class Contender:
+    """Runs through Simulation.step. It also stops for each frame, which is where a trajectory would end anyway."""
+
     def __init__(self, model, integrator):
-        self.simulation = simulation_of(model, integrator)
+        self.simulation, self.reader = simulation_of(model, integrator), Reader(USUAL_REPORTS)
+        self.simulation.reporters.append(self.reader)
         self.frame_steps = round(FRAME / integrator.getStepSize()._value)
         self.frames, self.seconds_per_frame, self.acceptances, self.energies = [], [], [], []
         self._steps = 0
@@ -84,7 +105,7 @@ class Contender:
             self.frames.append(self.positions())
             states = [self.simulation.context.getState(energy=True, groups=groups) for groups in (-1, {BONDED_GROUP})]
             self.energies.append([state.getPotentialEnergy()._value for state in states])
-        if hasattr(integrator, "getStatistics"):
+        if hasattr(integrator, "getStatistics") and self.reader.steps >= self.frame_steps:
             self.acceptances.append(acceptance_given_size(integrator.getGlobalVariableByName(ENERGY_ERROR.name)))
 
     def positions(self):
@@ -93,8 +114,8 @@ class Contender:
     def growth(self, squared_distances):
         """Return the growth of a mean squared displacement per frame, and its relative error.
 
-        A rejection repeats a frame. So the growth is measured over the accepted trajectories and multiplied by the
-        acceptance.
+        With one trajectory in each frame, a rejection repeats it. The growth is then measured over the accepted
+        trajectories and multiplied by the acceptance.
         """
         frames = np.array(self.frames)
         moved = frames[np.r_[True, np.abs(np.diff(frames, axis=0)).max(axis=(1, 2)) > 1e-3]]
@@ -136,7 +157,7 @@ def protein_motion(model):
     return squared_distances if len(atoms) else None
 
 
-def warmed_up(model):
+def warmed_up(model, report_steps):
     """From a fresh minimisation, with no velocities."""
     integrator = gke.ExactLangevinIntegrator(300, 1, 0.002, model.system)
     contender = Contender(model, integrator)
@@ -146,6 +167,7 @@ def warmed_up(model):
         while not integrator.isWarmedUp():
             contender.simulation.step(25)
     print(f"  warm-up of {contender.simulation.context.getTime()._value:.1f} ps", *(f"\n  {w.message}" for w in caught))
+    contender.simulation.currentStep, contender.reader.steps = 0, report_steps
     contender.simulation.step(contender.frame_steps)
     print(f"  inner step {1000 * integrator.getInnerStepSize()._value:.2f} fs", flush=True)
     integrator.resetStatistics()
@@ -180,7 +202,7 @@ def compare(name):
     ours, model = {}, build()
     for variant in variants:
         print(f"{name}, {model.system.getNumParticles()} atoms, {variant}", flush=True)
-        ours[variant] = warmed_up(VARIANTS[variant](build))
+        ours[variant] = warmed_up(VARIANTS[variant](build), FREQUENT_REPORTS.get(variant, USUAL_REPORTS))
     theirs = langevin_middle(model, ours[variants[0]], 0.002)
     control = Control(prepared(build), ours[PREPARED]) if PREPARED in ours else None
     for turn in range(turns):
@@ -191,9 +213,9 @@ def compare(name):
             control.run_to(turn + 1)
     motions = {"water": water_motion(model), "protein": protein_motion(model)}
     for variant, contender in ours.items():
-        counted = contender.simulation.integrator.getStatistics().hamiltonian_acceptance
-        print(f"{name}, {variant}: {np.mean(contender.acceptances):.0%} accepted ({counted:.0%} by the integrator)")
-        evaluations = contender.simulation.integrator.getSubsteps() + 1
+        statistics = contender.simulation.integrator.getStatistics()
+        print(f"{name}, {variant}: {np.mean(contender.acceptances or statistics.hamiltonian_acceptance):.0%} accepted")
+        evaluations = (contender.simulation.integrator.getSubsteps() + 1) * statistics.hamiltonian_attempts / turns
         times = np.array([contender.seconds_per_frame, theirs.seconds_per_frame])
         report("  time per evaluation of the slow forces", times[0] / evaluations, times[1] / theirs.frame_steps)
         report_motion(contender, theirs, motions)
@@ -201,7 +223,12 @@ def compare(name):
         print(f"{name}, {PREPARED}, LangevinMiddle at {1000 * FRAME / control.contender.frame_steps:.2f} fs")
         report_motion(control.contender, theirs, motions)
         report_bias(control.contender, ours[PREPARED])
-    sys.stdout.flush()
+
+
+def text_of_comparison(name):
+    with contextlib.redirect_stdout(io.StringIO()) as text:
+        compare(name)
+    return text.getvalue()
 
 
 def report_motion(ours, theirs, motions):
@@ -226,5 +253,6 @@ def report_bias(biased, exact):
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):
         sys.exit(f"unknown system {unknown.pop()}; choose from {', '.join(CASES)}")
+    results = Results("solvated")
     for name in sys.argv[1:] or CASES:
-        compare(name)
+        print(results.get(name, text_of_comparison, name), end="", flush=True)

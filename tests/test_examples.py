@@ -25,7 +25,6 @@ EXAMPLES = {
     [path if path.name == "wca_fluid.py" else extended(path) for path in sorted(ROOT.glob("examples/*.py"))],
     ids=lambda path: path.name,
 )
-@pytest.mark.essential
 def test_example_runs(path, tmp_path):
     arguments, product = EXAMPLES[path.name]
     result = subprocess.run([sys.executable, path, *arguments], cwd=tmp_path, capture_output=True, encoding="utf-8")

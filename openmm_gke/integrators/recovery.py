@@ -22,6 +22,8 @@ from .snapshot import Snapshot
 
 # This deficit starts a look ahead, and so does one far-off error. In equilibrium both are rare.
 _SUSPICIOUS_DEFICIT = ALARM / 3
+# At this deficit, positions count as stuck although the step is right. Equilibrium has places that are merely sticky.
+_STUCK_DEFICIT = 3 * ALARM
 _CALIBRATION = 12  # trajectories that measure a new step's acceptance at their full length
 _NO_STEP_IS_STABLE = 1e-14  # ps
 
@@ -34,10 +36,10 @@ def recover_if_needed(binding: Binding, length: int, watch: ExactWatch) -> bool:
     if not (binding.description.retunes_itself and _is_suspicious(binding)):
         return False
     old_step, is_needed = variables[own.inner_step], False
-    if _reaches_alarm(binding, length):
+    if _deficit_reaches(ALARM, binding, length):
         variables.update(_rehearsed_tuning(binding, length, watch) | {own.deficit: _SUSPICIOUS_DEFICIT})
         # If the step suits the System in equilibrium, only the present positions can be at fault, or nothing is.
-        is_needed = variables[own.inner_step] < old_step or _reaches_alarm(binding, length)
+        is_needed = variables[own.inner_step] < old_step or _deficit_reaches(_STUCK_DEFICIT, binding, length)
     variables[own.deficit] = 0
     if is_needed:
         _start_relaxing(binding)
@@ -66,13 +68,13 @@ def _is_suspicious(binding: Binding) -> bool:
     return deficit > (0 if is_far_off else _SUSPICIOUS_DEFICIT)
 
 
-def _reaches_alarm(binding: Binding, length: int) -> bool:
-    """Look ahead: rehearse the run as it would go on, until its deficit is paid off or calls for a retune."""
+def _deficit_reaches(level: float, binding: Binding, length: int) -> bool:
+    """Look ahead: rehearse the run as it would go on, until its deficit is paid off or reaches `level`."""
 
     def run() -> bool:
-        while 0 < binding.variables[own.deficit] < ALARM:
+        while 0 < binding.variables[own.deficit] < level:
             _rehearse_trajectory(binding, length)
-        return binding.variables[own.deficit] >= ALARM
+        return binding.variables[own.deficit] >= level
 
     return _rehearsal(binding, run)
 

@@ -208,7 +208,6 @@ ACT_BETWEEN_STEPS = [switching_moves, pulling, acting_reporter, metadynamics]
 CHANGE_THE_SYSTEM = [umbrella_windows, annealing]
 
 
-@pytest.mark.essential
 @pytest.mark.parametrize(("kind", "platform"), CONTENDERS)
 @pytest.mark.parametrize("protocol", ACT_BETWEEN_STEPS + CHANGE_THE_SYSTEM)
 def test_a_protocol_gives_the_known_value(protocol, kind, platform):

@@ -47,7 +47,6 @@ def assert_next_step_is_fresh(simulation, integrator, step=0.02):
 
 @both_integrators_and_every_platform
 @pytest.mark.parametrize("compound", [False, True], ids=["alone", "compound"])
-@pytest.mark.essential
 def test_changes_between_steps_leave_nothing_stale(compound, kind, platform):
     system = oscillators()
     system.addForce(openmm.CustomVolumeForce("v"))
@@ -162,7 +161,6 @@ def test_if_that_force_were_trusted_it_would_be(monkeypatch):
 
 
 @pytest.mark.parametrize("platform", ["OpenCL-mixed"])
-@pytest.mark.essential
 def test_atoms_that_move_on_the_device_behind_openmms_cache(platform):
     """A GPU's minimizer crashes on PoCL. `applyConstraints` leaves the cached energy behind in the same way."""
     system = oscillators()

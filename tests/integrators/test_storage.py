@@ -52,7 +52,6 @@ def started(kind, platform, energy=ENERGY, seed=7, **options):
     + [(kind, "Reference", "relativistic", 4) for kind in (GHMC, LANGEVIN)]
     + [(kind, "Reference", "relativistic-particle", 1) for kind in (GHMC, LANGEVIN)],
 )
-@pytest.mark.essential
 def test_a_resumed_run_equals_the_unbroken_one(platform, name, substeps, kind):
     def start(seed=7):
         return started(kind, platform, CASES[name].energy, seed, substeps=substeps)

@@ -34,7 +34,7 @@ from openmm_gke import kinetic
 from openmm_gke.integrators.walkers import _conditions
 from openmm_gke.systems.wells import potential_2d
 
-pytestmark = [pytest.mark.extended, pytest.mark.essential]
+pytestmark = pytest.mark.extended
 
 BUILD_KERNELS = """
 import pickle, sys, openmm

@@ -58,12 +58,10 @@ def test_the_check_fails_without_the_hamiltonian_test():
 
 
 @pytest.mark.extended
-@pytest.mark.essential
 def test_the_self_tuning_integrator_is_canonical():
     assert slope_deviation(stiff_wells, 1.8, 6) < 3
 
 
 @pytest.mark.extended
-@pytest.mark.essential
 def test_without_its_test_it_is_not(without_the_test):
     assert slope_deviation(stiff_wells, 1.8, 6) > 3

@@ -14,11 +14,13 @@ from helpers import (
     deviation,
     extended,
     misses,
+    must_miss,
     oscillators,
     reduced,
     rigid_body_deviation,
     sample,
     simulate,
+    tuned,
     with_rigid_bodies,
 )
 from scipy import stats
@@ -28,7 +30,7 @@ from openmm_gke import kinetic
 from openmm_gke.programs import momentum
 
 PLATFORMS = ["Reference", "CPU", "OpenCL-mixed"]
-SELF_TUNED = ["quadratic", "light-tailed", "double-well"]
+SELF_TUNED = ["light-tailed", "double-well"]
 
 
 def position_deviation(x):
@@ -54,7 +56,6 @@ def run(kind, energy, step, platform="Reference", count=1000, system=None, posit
     # CPU runs a program with Reference's code.
     + [extended(name, "CPU") for name in ("quadratic", "light-tailed", "relativistic-particle")],
 )
-@pytest.mark.essential
 def test_moments_match_quadrature(name, platform):
     case = CASES[name]
     assert worst_deviation(case, *run(GHMC, case.energy, case.step, platform)) < TOLERANCE
@@ -67,13 +68,20 @@ def test_without_the_hamiltonian_test_they_miss(name):
     assert misses(lambda: worst_deviation(case, *run(LANGEVIN, case.energy, case.step)))
 
 
-def self_tuned_deviation(case, platform="Reference", count=600):
+def self_tuned(case, platform="Reference"):
     system = oscillators()
     simulation = simulate(system, EXACT(TEMPERATURE, 0.7, case.step, system, case.energy), platform)
     simulation.step(30 * simulation.integrator.getInterval())
     assert simulation.integrator.isWarmedUp()
     simulation.integrator.setInterval(9)
-    return worst_deviation(case, *sample(simulation, count, interval=9))
+    return simulation
+
+
+def self_tuned_deviation(name, simulation):
+    # The ramp suits the quadratic energy so well that it takes a long run to show what the test removes.
+    x, v = sample(simulation, 40_000 if name == "quadratic" else 600, interval=9)
+    assert len(np.unique(x[:, 0, 0])) > 100, "it must move"
+    return worst_deviation(CASES[name], x, v)
 
 
 @pytest.mark.parametrize(
@@ -82,15 +90,20 @@ def self_tuned_deviation(case, platform="Reference", count=600):
     + [extended(name, "Reference") for name in CASES if name not in SELF_TUNED]
     + [("light-tailed", "OpenCL-single")],
 )
-@pytest.mark.essential
+@pytest.mark.filterwarnings("error:.*has retuned itself")
 def test_after_its_own_warm_up_the_self_tuning_integrator_matches_too(name, platform):
-    assert self_tuned_deviation(CASES[name], platform) < TOLERANCE
+    assert self_tuned_deviation(name, self_tuned(CASES[name], platform)) < TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", SELF_TUNED)
-def test_without_its_test_it_misses(name, without_the_test):
-    assert misses(lambda: self_tuned_deviation(CASES[name]))
+@pytest.mark.parametrize("name", [*SELF_TUNED, extended("quadratic")])
+def test_without_its_test_it_misses(name, request, without_retuning):
+    case, system = CASES[name], oscillators()
+    inner_step = self_tuned(case).integrator.getInnerStepSize()._value
+    request.getfixturevalue("without_the_test")
+    simulation = simulate(system, tuned(system, case.energy, inner_step, case.step, 9, friction=0.7))
+    with must_miss():
+        assert self_tuned_deviation(name, simulation) < TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -141,7 +154,6 @@ def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
         ("relativistic-particle", "FHF", 2, False),
     ],
 )
-@pytest.mark.essential
 def test_so_it_is_on_a_device(name, splitting, substeps, constrained, platform):
     test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
 

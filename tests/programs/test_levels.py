@@ -165,7 +165,6 @@ def worst_deviation(kind, step, groups, platform="Reference", count=1500, **opti
         (EXACT, 1.5, TWO, "OpenCL-single", {"count": 600}),
     ],
 )
-@pytest.mark.essential
 def test_the_test_uses_the_whole_energy(kind, step, groups, platform, options):
     assert worst_deviation(kind, step, groups, platform, **options) < TOLERANCE
 

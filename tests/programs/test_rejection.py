@@ -23,7 +23,6 @@ import openmm_gke as gke
     ("substeps", "platform"),
     [(1, "CPU"), extended(2, "CPU"), (1, "OpenCL-single"), (2, "OpenCL-mixed"), (1, "OpenCL-double")],
 )
-@pytest.mark.essential
 def test_proposals_that_turn_nan_are_rejected_and_the_law_is_kept(substeps, platform):
     system, wall = openmm.System(), openmm.CustomExternalForce(f"{KT}*(x - 2*log(x))")
     wall.addParticle(system.addParticle(1), [])

@@ -17,7 +17,6 @@ from openmm_gke import kinetic, systems
 
 @pytest.mark.extended
 @pytest.mark.parametrize("substeps", [1, 2])
-@pytest.mark.essential
 def test_different_energies_on_identical_particles_survive_reordering(substeps):
     fluid, names = systems.wca_fluid(n_particles=128, density=0.3), ("light-tailed", "heavy-tailed")
     energy = kinetic.ByAtoms([(range(k, 128, 2), CASES[name].energy) for k, name in enumerate(names)])

@@ -193,7 +193,6 @@ def water_averages(is_prepared):
 
 
 @pytest.mark.extended
-@pytest.mark.essential
 def test_waters_energy_volume_and_structure_stay():
     natural, prepared = water_averages(False), water_averages(True)
     assert differences(natural, prepared).max() < TOLERANCE
@@ -212,7 +211,6 @@ def histogram(energies, psi):
 
 
 @pytest.mark.extended
-@pytest.mark.essential
 def test_the_distribution_of_psi_stays():
     natural, (energies, psi) = histogram(*energies_and_psi(False)), energies_and_psi(True)
     assert differences(natural, histogram(energies, psi)).max() < TOLERANCE
