@@ -11,7 +11,7 @@ from common import simulation_of, villin_in_vacuum, water
 from openmm import app
 
 import openmm_gke as gke
-from openmm_gke.programs.warm_up import TUNED
+from openmm_gke.programs.stages import TUNED
 from openmm_gke.systems import masses
 
 VARIANCE = 0.1  # kT² per 1,000 atoms, which is about the best for 9,000 atoms

@@ -109,7 +109,8 @@ def counts():
             "{}: {:.1f} evaluations, {:.1f} downloads, {:.1f} uploads per step".format(name, *counted(integrator, 64))
         )
     simulation = self_tuning_simulation(64)
-    simulation.step(30 * 250)
+    for steps in (30 * 250, 250):  # the warm-up, and one whole interval
+        simulation.step(steps)
     evaluations, *transfers = 250 * np.array(counted(simulation.integrator, 64, steps=1000))
     extra = evaluations - simulation.integrator.getSubsteps()
     print("ExactLangevin: substeps + {:.1f} evaluations, {:.1f} downloads, {:.1f} uploads".format(extra, *transfers))
