@@ -29,7 +29,7 @@ class ExactLangevinIntegrator(KineticIntegrator):
     trajectory under one Metropolis test, or as several if they outlast the interval (0.5 ps by default). So
     whatever a script changes acts from the next step on.
 
-    The first 26 intervals or so are a warm-up, which should be discarded like any equilibration. If the System
+    The first 27 intervals or so are a warm-up, which should be discarded like any equilibration. If the System
     later changes so that the inner step fails, the integrator retunes itself and says so.
 
     Parameters
