@@ -20,7 +20,8 @@ system.addForce(openmm.MonteCarloBarostat(1 * bar, 300 * kelvin))
 integrator = gke.ExactLangevinIntegrator(300 * kelvin, 1 / picosecond, 2 * femtoseconds, system=system)
 
 platform = openmm.Platform.getPlatform("CPU")  # or "CUDA"
-simulation = app.Simulation(pdb.topology, system, integrator, platform)
+properties = {} if platform.getName() == "CPU" else {"Precision": "mixed"}
+simulation = app.Simulation(pdb.topology, system, integrator, platform, properties)
 simulation.context.setPositions(pdb.positions)
 simulation.minimizeEnergy(maxIterations=10)
 simulation.reporters.append(app.DCDReporter("villin.dcd", 500))

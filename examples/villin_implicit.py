@@ -21,7 +21,8 @@ system = app.ForceField("amber14-all.xml", "implicit/obc2.xml").createSystem(mod
 integrator = gke.GHMCIntegrator(300 * kelvin, 1 / picosecond, 0.5 * femtoseconds, system, gke.kinetic.Relativistic(c=2))
 
 platform = Platform.getPlatform("CPU")  # or "CUDA"
-simulation = app.Simulation(modeller.topology, system, integrator, platform)
+properties = {} if platform.getName() == "CPU" else {"Precision": "mixed"}
+simulation = app.Simulation(modeller.topology, system, integrator, platform, properties)
 simulation.context.setPositions(modeller.positions)
 simulation.minimizeEnergy(maxIterations=50)
 simulation.context.setVelocitiesToTemperature(300 * kelvin)

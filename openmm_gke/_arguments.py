@@ -1,9 +1,10 @@
 """Checks on users' arguments. Every error names the argument."""
 
+import functools
 import math
 import numbers
-from collections.abc import Collection
-from typing import Any, TypeAlias
+from collections.abc import Callable, Collection
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,23 @@ Amount: TypeAlias = float | unit.Quantity
 """A Quantity, or a plain number in OpenMM's units."""
 
 BOLTZMANN: float = unit.MOLAR_GAS_CONSTANT_R.value_in_unit(unit.kilojoule_per_mole / unit.kelvin)
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def also_named(**names: str) -> Callable[[Function], Function]:
+    """Let a function take each of these keywords, which are OpenMM's, for the argument that it names."""
+
+    def decorate(function: Function) -> Function:
+        @functools.wraps(function)
+        def renaming(*arguments: Any, **keywords: Any) -> Any:
+            ours = {names[name]: keywords.pop(name) for name in names.keys() & keywords.keys()}
+            return function(*arguments, **keywords, **ours)
+
+        return cast(Function, renaming)
+
+    return decorate
 
 
 def _scalar(value: Any) -> Any:

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ ALL = (
     SETTINGS, SYSTEM, INTEGRATOR, TOPOLOGY, CHECKPOINT, EARLIER_CHECKPOINT, *GROWING,
     SUMMARY, FIGURE, FINAL, ANALYSIS, ANALYSIS_FIGURE, SERIES, PROFILES,
 )  # fmt: skip
+TRIAL = "trial"  # the folder to which a short run moves when a long one takes its place
 LOG_COLUMNS = (
     "step", "time_ps", "potential_energy", "kinetic_energy", "temperature", "volume",
     "hamiltonian_acceptance", "momentum_acceptance", "frozen_fraction",
@@ -51,6 +52,11 @@ class Checkpoint:
     def of(cls, context: openmm.Context, sizes: dict[str, int]) -> "Checkpoint":
         state = context.getState(positions=True, velocities=True, parameters=True, integratorParameters=True)
         return cls(context.getStepCount(), sizes, context.createCheckpoint(), openmm.XmlSerializer.serialize(state))
+
+    @classmethod
+    def at_start(cls, context: openmm.Context) -> "Checkpoint":
+        """Return one from before the first recorded step. During a warm-up, the Context's own count is ahead of it."""
+        return replace(cls.of(context, dict.fromkeys(GROWING, 0)), step=0)
 
     @classmethod
     def read(cls, path: Path) -> "Checkpoint":

@@ -1,15 +1,19 @@
 """GHMC as a move of openmmtools, which must be installed: `pip install ".[openmmtools]"`."""
 
 import copy
+import dataclasses
 import json
 import math
+import weakref
 from typing import Any
 
+import numpy as np
 import openmm
 from openmm import unit
 
 from ._arguments import Amount, integer, non_negative, one_of, positive
 from .integrators import GHMCIntegrator, draw_momenta
+from .integrators.forces import barostats_of
 from .kinetic import KineticEnergy, Quadratic
 from .kinetic.base import checked_energy
 from .kinetic.storage import from_data, to_data
@@ -23,6 +27,7 @@ except ImportError as error:
 __all__ = ["GHMCMove"]
 
 _FORMAT = 1
+_FILLED: weakref.WeakSet[openmm.Context] = weakref.WeakSet()  # those whose integrator has its constants
 
 
 class GHMCMove(mcmc.BaseIntegratorMove):
@@ -30,6 +35,8 @@ class GHMCMove(mcmc.BaseIntegratorMove):
 
     The momenta are always drawn anew, since openmmtools does not rescale them when a replica changes its
     temperature. So choose `n_steps` long enough for them to carry the atoms somewhere.
+
+    A barostat's frequency counts force evaluations here, as it does with openmmtools' own moves.
 
     Parameters
     ----------
@@ -68,13 +75,24 @@ class GHMCMove(mcmc.BaseIntegratorMove):
     def fraction_accepted(self) -> float:
         return self.n_accepted / self.n_proposed if self.n_proposed else math.nan
 
+    @property
+    def _evaluations_per_step(self) -> int:
+        return self._substeps * self._splitting.count("H")
+
+    def apply(self, *args: Any, **kwargs: Any) -> Any:
+        """Apply the move, with the arguments of `openmmtools.mcmc.BaseIntegratorMove.apply`."""
+        self._frequencies: list[tuple[openmm.Force, int]] = []
+        try:
+            return super().apply(*args, **kwargs)
+        finally:
+            for barostat, frequency in self._frequencies:
+                barostat.setFrequency(frequency)
+            del self._frequencies
+
     def _get_integrator(self, thermodynamic_state: states.ThermodynamicState) -> GHMCIntegrator:
         known = (built for state, built in self._templates if state.is_state_compatible(thermodynamic_state))
         if (template := next(known, None)) is None:
-            system = thermodynamic_state.get_system(remove_thermostat=True)
-            template = GHMCIntegrator(
-                thermodynamic_state.temperature, 1, 1, system, self._energy, self._splitting, substeps=self._substeps
-            )
+            template = self._template_for(thermodynamic_state)
             self._templates.append((copy.deepcopy(thermodynamic_state), template))
         integrator = copy.copy(template)
         integrator.setTemperature(thermodynamic_state.temperature)
@@ -82,8 +100,31 @@ class GHMCMove(mcmc.BaseIntegratorMove):
         integrator.setStepSize(self.timestep)
         return integrator
 
+    def _template_for(self, state: states.ThermodynamicState) -> GHMCIntegrator:
+        """openmmtools turns the integrator into text for every move, so this one holds nothing for each particle."""
+        system, template = state.get_system(remove_thermostat=True), GHMCIntegrator.__new__(GHMCIntegrator)
+        description = template._describe(system, self._energy, self._splitting, "auto", self._substeps, None)
+        turns = self._evaluations_per_step if barostats_of(system) else 1
+        template._build(dataclasses.replace(description, barostat_turns=turns), system, state.temperature, 1, 1)
+        template._variables.forget_constants()
+        return template
+
     def _before_integration(self, context: openmm.Context, thermodynamic_state: states.ThermodynamicState) -> None:
+        if context not in _FILLED:
+            binding = context.getIntegrator()._own_binding()
+            binding.variables.fill_constants(binding.simulated.particles, binding.simulated.layout)
+            _FILLED.add(context)
+        for barostat in barostats_of(context.getSystem()):
+            self._share_turns(barostat)
         draw_momenta(context)
+
+    def _share_turns(self, barostat: openmm.Force) -> None:
+        """Let a short move draw lots. Replicas share the barostat's count, so its turn could always miss some."""
+        evaluations, frequency = self.n_steps * self._evaluations_per_step, barostat.getFrequency()
+        if evaluations < frequency:
+            self._frequencies.append((barostat, frequency))
+            # Whatever the count stands at, a frequency of the move's own length gives it just one turn.
+            barostat.setFrequency(evaluations if np.random.random() * frequency < evaluations else 0)
 
     def _after_integration(self, context: openmm.Context, thermodynamic_state: states.ThermodynamicState) -> None:
         # openmmtools has copied a new integrator's counts of zero into this one.

@@ -116,6 +116,8 @@ def deviation(series, exact, batches=40):
     values = np.asarray(series, dtype=float).reshape(len(series), -1).mean(axis=1)
     means = values[len(values) % batches :].reshape(batches, -1).mean(axis=1)
     error = means.std(ddof=1) / np.sqrt(batches)
+    if np.ptp(values) == 0:  # no AssertionError, which a control would count as a miss
+        pytest.fail("the series is constant, so it can neither match nor miss")
     assert error < 0.15 * abs(exact), "the chain is too short, or stuck, to show anything"
     return abs(means.mean() - exact) / error
 

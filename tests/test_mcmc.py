@@ -7,7 +7,21 @@ import pickle
 import numpy as np
 import openmm
 import pytest
-from helpers import ENERGY, EXACT, GHMC, KT, TEMPERATURE, TOLERANCE, deviation, misses, oscillators, platform_arguments
+from helpers import (
+    ENERGY,
+    EXACT,
+    GHMC,
+    KT,
+    TEMPERATURE,
+    TOLERANCE,
+    deviation,
+    misses,
+    oscillator_deviation,
+    oscillators,
+    platform_arguments,
+    rigid_body_deviation,
+    with_rigid_bodies,
+)
 from openmm import unit
 from openmmtools import cache, mcmc, multistate, states
 
@@ -159,3 +173,81 @@ def test_the_stored_form_of_format_1_opens():
     assert move.fraction_accepted == 0.75
     with pytest.raises(ValueError, match=r"format 2.*upgrade"):
         move.__setstate__(stored | {"format": 2})
+
+
+def ideal_gas(barostat):
+    system = openmm.System()
+    for _ in range(20):
+        system.addParticle(40)
+    system.setDefaultPeriodicBoxVectors(*5 * np.eye(3))
+    system.addForce(openmm.CustomVolumeForce("0"))
+    system.addForce(barostat)
+    barostat.setRandomNumberSeed(1)
+    return states.ThermodynamicState(system, TEMPERATURE * unit.kelvin)
+
+
+BAROSTATS = {
+    "isotropic": lambda: openmm.MonteCarloBarostat(10, TEMPERATURE),
+    "anisotropic": lambda: openmm.MonteCarloAnisotropicBarostat([10] * 3, TEMPERATURE),
+    "membrane": lambda: openmm.MonteCarloMembraneBarostat(10, 0, TEMPERATURE, 0, 0),
+}
+
+
+def volumes_of_replicas(move, barostat, rounds):
+    """Five replicas take turns in one Context, as under a multistate sampler."""
+    state, shared = ideal_gas(BAROSTATS[barostat]()), contexts()
+    replicas = [states.SamplerState(START, box_vectors=5 * np.eye(3) * unit.nanometer) for _ in range(5)]
+    volumes = [
+        [move.apply(state, each, context_cache=shared) or each.volume._value for each in replicas] for _ in rounds
+    ]
+    assert shared.get_context(state)[0].getSystem().getForce(1).getFrequency() == 25
+    return np.array(volumes)
+
+
+def rate_of_change(volumes):
+    return np.mean(np.diff(volumes, axis=0) != 0, axis=0)
+
+
+@pytest.mark.parametrize(("barostat", "n_steps", "substeps"), [("isotropic", 10, 1), ("membrane", 1, 5)])
+def test_with_short_moves_every_replica_gets_its_share_of_volume_moves(barostat, n_steps, substeps):
+    move, rounds = GHMCMove(0.002 * substeps, 1, n_steps, substeps=substeps), 100
+    rates, share = rate_of_change(volumes_of_replicas(move, barostat, range(rounds))), n_steps * substeps / 25
+    # A barostat accepts between a quarter and all of its moves.
+    assert rates.min() > share / 4
+    assert rates.mean() < share + TOLERANCE * np.sqrt(share / (5 * rounds))
+
+
+def test_without_the_lots_some_replicas_get_none(monkeypatch):
+    monkeypatch.setattr(GHMCMove, "_share_turns", lambda self, barostat: None)
+    rates = rate_of_change(volumes_of_replicas(GHMCMove(0.002, 1, 10), "isotropic", range(20)))
+    assert rates.min() == 0 < rates.max()
+
+
+@pytest.mark.parametrize("barostat", BAROSTATS)
+def test_a_barostat_counts_force_evaluations_as_with_langevin_dynamics_move(barostat):
+    """Each move then holds twenty volume moves. Counting steps would give it less than one."""
+    ours = volumes_of_replicas(GHMCMove(0.1, 1, 10, substeps=50), barostat, range(40))
+    assert rate_of_change(ours).min() > 0.95
+    assert deviation(ours[5:], 21 * KT * 16.6054 / 10, batches=7) < TOLERANCE
+
+
+def test_the_integrator_that_openmmtools_turns_into_text_holds_nothing_for_each_particle():
+    def length(count):
+        system = oscillators(np.full(count, 4.0))
+        system.addConstraint(0, 1, 1)
+        state = states.ThermodynamicState(system, TEMPERATURE * unit.kelvin)
+        return len(openmm.XmlSerializer.serialize(GHMCMove()._get_integrator(state)))
+
+    assert length(1000) < length(10) + 1000
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+def test_the_move_is_exact_with_constraints_and_a_shape_for_some_atoms():
+    system = oscillators()
+    point, own, frames = states.SamplerState(with_rigid_bodies(system) * unit.nanometer), contexts(), []
+    state, move = states.ThermodynamicState(system, TEMPERATURE * unit.kelvin), GHMCMove(0.7, 1, 6, ENERGY)
+    for _ in range(440):
+        move.apply(state, point, context_cache=own)
+        frames.append((point.positions._value.copy(), point.velocities._value.copy()))
+    x, v = np.moveaxis(frames[40:], 1, 0)
+    assert max(oscillator_deviation(x, v), rigid_body_deviation(x, v)) < TOLERANCE

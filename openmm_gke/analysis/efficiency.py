@@ -9,6 +9,7 @@ from openmm import unit
 from scipy import fft
 
 from .._arguments import Amount, Array, positive, without_units
+from .._warnings import warn
 
 FEWEST_SAMPLES = 50
 _SHORTEST_CHAIN_IN_MEMORIES = 10
@@ -32,7 +33,10 @@ class Estimate:
 
 def autocorrelation(series: ArrayLike) -> Array:
     """Return the normalized autocorrelation at every lag, of one series or of replicas in rows."""
-    chains = _chains(series)
+    return _autocorrelation(_chains(series))
+
+
+def _autocorrelation(chains: Array) -> Array:
     length = chains.shape[1]
     size = fft.next_fast_len(2 * length)
     # One mean for all replicas: those that disagree then show as correlation that never decays.
@@ -47,6 +51,8 @@ def estimate(series: ArrayLike, interval: Amount = 1.0, *, circular: bool = Fals
     The autocorrelation of underdamped dynamics oscillates, so it may not be cut at its first zero.
     This sums it under a flat-top window (Politis, 2003) that reaches past the last oscillation.
 
+    mdtraj puts the frames in rows instead. One such column is read as a series, and more draw a warning.
+
     With `circular`, the series holds angles in radians, and the mean is the direction of their mean unit vector.
 
     >>> result = estimate(np.random.default_rng(0).normal(size=10_000))
@@ -58,7 +64,7 @@ def estimate(series: ArrayLike, interval: Amount = 1.0, *, circular: bool = Fals
     length, mean, variance = chains.shape[1], float(chains.mean()), float(chains.var())
     if np.ptp(chains) == 0:
         return Estimate(mean, 0.0, 0.0, 0.0, math.inf, False)
-    correlation = autocorrelation(chains)
+    correlation = _autocorrelation(chains)
     lags = np.arange(length // 2 + 1)
     correlation = correlation[lags] * length / (length - lags)
     memory = _memory(correlation, chains.size)
@@ -111,6 +117,15 @@ def _chains(series: ArrayLike) -> Array:
         chains = np.array(without_units(series), dtype=float, ndmin=2)
     except (TypeError, ValueError):
         raise ValueError("series must hold numbers, and replicas of equal length") from None
+    is_tall = chains.ndim == 2 and len(chains) > chains.shape[1]
+    if is_tall and chains.shape[1] == 1:
+        chains = chains.T
+    elif is_tall and chains.size and not isinstance(series, list | tuple):
+        warn(
+            f"series has the shape {chains.shape}, which is read as {len(chains)} replicas of {chains.shape[1]} "
+            "samples. If its rows are frames, as from mdtraj, that error bar is wrong: pass one column, series[:, i], "
+            "or series.T if the columns are replicas. If its rows are replicas, pass list(series)."
+        )
     if chains.ndim != 2 or chains.shape[1] < 2 or not chains.size or not np.isfinite(chains).all():
         raise ValueError(f"series must hold at least 2 finite numbers in each row, got shape {chains.shape}")
     return chains

@@ -56,10 +56,21 @@ def _exactly(count: int, atoms: Iterable[int]) -> tuple[int, ...]:
     return indices
 
 
+def _of_atoms(atoms: tuple[int, ...], function: Observable, unit: str = "", prefix: str = "") -> Measurement:
+    """mdtraj's own message for a wrong index gives the number of frames."""
+
+    def checked(trajectory: mdtraj.Trajectory) -> Array:
+        if max(atoms) >= trajectory.n_atoms:
+            raise ValueError(f"there is no atom {max(atoms)}: it has {trajectory.n_atoms} atoms, numbered from 0")
+        return function(trajectory)
+
+    return Measurement(checked, unit, prefix)
+
+
 def coordinate(atom: int = 0, axis: str = "x") -> Observable:
     """One coordinate of an atom, in nm."""
     atom, column = integer("atom", atom, minimum=0), "xyz".index(one_of("axis", axis, ("x", "y", "z")))
-    return Measurement(lambda trajectory: trajectory.xyz[:, atom, column], "nm")
+    return _of_atoms((atom,), lambda trajectory: trajectory.xyz[:, atom, column], "nm")
 
 
 def distance(atoms: Iterable[int], periodic: bool = True) -> Observable:
@@ -67,7 +78,7 @@ def distance(atoms: Iterable[int], periodic: bool = True) -> Observable:
     import mdtraj
 
     pair = _exactly(2, atoms)
-    return Measurement(lambda trajectory: mdtraj.compute_distances(trajectory, [pair], periodic=periodic)[:, 0], "nm")
+    return _of_atoms(pair, lambda frames: mdtraj.compute_distances(frames, [pair], periodic=periodic)[:, 0], "nm")
 
 
 def dihedral(atoms: Iterable[int], form: str = "cos") -> Observable:
@@ -81,7 +92,7 @@ def dihedral(atoms: Iterable[int], form: str = "cos") -> Observable:
     forms: dict[str, Callable[[Array], Array]] = {"cos": np.cos, "sin": np.sin, "angle": np.asarray}
     function = forms[one_of("form", form, forms)]
     meaning = (ANGLE, "") if form == "angle" else ("", form)
-    return Measurement(lambda frames: function(mdtraj.compute_dihedrals(frames, [quartet])[:, 0]), *meaning)
+    return _of_atoms(quartet, lambda frames: function(mdtraj.compute_dihedrals(frames, [quartet])[:, 0]), *meaning)
 
 
 def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable:

@@ -22,6 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
+    if options.folder.is_file():
+        parent = options.folder.parent
+        raise ValueError(
+            f"{options.folder} is a file, and analyze takes a run folder"
+            + f", such as {parent}" * RunFolder(parent).has_settings
+            + ". For a trajectory from your own script, load it with mdtraj.load(file, top=...) and pass each series "
+            "to openmm_gke.analysis.estimate"
+        )
     folder, out = RunFolder(options.folder), options.out or options.folder
     settings, frame = folder.read_settings(), starting_structure(folder.path)
     chosen = observables.read(options.observable, settings, frame)

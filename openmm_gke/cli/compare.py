@@ -8,6 +8,7 @@ from .._files import to_json
 from ..kinetic import Quadratic
 from ..runs.setup import nanometers
 from ..studies import compare
+from ..systems.residues import frame_of
 from . import calls, observables, system, values
 from . import options as shared
 
@@ -32,14 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    import mdtraj
 
     settings = system.settings_of(options)
     energies = {text: calls.kinetic_energy(text, settings.get("w", 1.0)) for text in options.kinetic}
     if options.out and (options.out / "compare.csv").exists() and not options.overwrite:
         raise ValueError(f"{options.out} already holds a comparison; use --overwrite or another --out")
     model = system.ready(settings, system.build_model(settings))
-    frame = mdtraj.Trajectory(nanometers(model.positions)[None], mdtraj.Topology.from_openmm(model.topology))
+    frame = frame_of(nanometers(model.positions), model.topology)
     chosen = observables.read(options.observable, settings, frame)
     if options.out:
         options.out.mkdir(parents=True, exist_ok=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,16 @@ from .. import analysis
 from .._arguments import integer
 from ..analysis.observables import Observable
 from ..runs.catalogue import default_observables
+from ..systems.residues import number_of
 from .calls import key, read_call
 
 if TYPE_CHECKING:
     import mdtraj
 
+_FEWEST_TO_SUPERPOSE = 3
 _TORSIONS = ("phi", "psi", "omega", "chi1", "chi2")
+# A residue with an insertion code, as in psi(7A), which would otherwise be read as a length.
+_INSERTED = re.compile(rf"((?:{'|'.join(_TORSIONS)})\(\s*(?:residue\s*=\s*)?)(-?\d+[a-z])(?=\s*[,)])", re.IGNORECASE)
 
 
 def add_argument(parser: argparse.ArgumentParser) -> None:
@@ -39,13 +43,11 @@ def read(texts: Iterable[str], settings: dict[str, Any], frame: mdtraj.Trajector
         if bare in _TORSIONS and len(torsions := _torsions(frame, bare)) > 1:
             found |= {f"{text}({label})": analysis.dihedral(atoms, "angle") for label, atoms in torsions.items()}
         elif words := re.fullmatch(r"\s*rmsd\(([a-z][^'\"=]*)\)\s*", re.sub(r"range\(.*", "", text), re.IGNORECASE):
-            found[text] = analysis.rmsd(frame, _selected(frame, words[1]))
+            found[text] = _rmsd(frame, _selected(frame, words[1]))
         elif key(name) in functions:
-            found[text] = read_call("--observable", text, functions)
+            found[text] = read_call("--observable", re.sub(_INSERTED, r"\1'\2'", text), functions)
         else:
-            found[f"rmsd({text})"] = analysis.rmsd(
-                frame, _selected(frame, text, f" It is none of {', '.join(functions)}.")
-            )
+            found[f"rmsd({text})"] = _rmsd(frame, _selected(frame, text, f" It is none of {', '.join(functions)}."))
     return found or default_observables(settings, frame)
 
 
@@ -61,10 +63,19 @@ def _functions(frame: mdtraj.Trajectory) -> dict[str, Callable[..., Any]]:
         "coordinate": lambda atom=0, axis="x": analysis.coordinate(one(atom), axis),
         "distance": lambda i, j, periodic=True: analysis.distance((one(i), one(j)), periodic),
         "dihedral": lambda a, b, c, d, form="cos": analysis.dihedral(map(one, (a, b, c, d)), form),
-        "rmsd": lambda atoms=None: analysis.rmsd(frame, _selected(frame, atoms) if isinstance(atoms, str) else atoms),
+        "rmsd": lambda atoms=None: _rmsd(frame, _selected(frame, atoms) if isinstance(atoms, str) else atoms),
         "well": analysis.well,
         **{name: partial(_torsion, frame, name) for name in _TORSIONS},
     }
+
+
+def _rmsd(frame: mdtraj.Trajectory, atoms: Sequence[int] | None) -> Observable:
+    if (count := frame.n_atoms if atoms is None else len(atoms)) < _FEWEST_TO_SUPERPOSE:
+        raise ValueError(
+            f"an RMSD needs at least {_FEWEST_TO_SUPERPOSE} atoms to superpose, and this selection has {count}; "
+            "select more, or use distance() or coordinate()"
+        )
+    return analysis.rmsd(frame, atoms)
 
 
 def _selected(frame: mdtraj.Trajectory, text: str, hint: str = "") -> list[int]:
@@ -83,20 +94,21 @@ def _torsions(frame: mdtraj.Trajectory, name: str) -> dict[str, list[int]]:
 
     quartets = getattr(mdtraj, f"compute_{name}")(frame)[0].tolist()
     residues = [frame.topology.atom(atoms[1]).residue for atoms in quartets]
-    is_unique = len({residue.resSeq for residue in residues}) == len(residues)
-    labels = [f"{each.resSeq}" + f", chain={each.chain.index}" * (not is_unique) for each in residues]
-    # Insertion codes, which mdtraj drops, can still leave two residues with one label.
+    is_unique = len(set(map(number_of, residues))) == len(residues)
+    labels = [number_of(each) + f", chain={each.chain.index}" * (not is_unique) for each in residues]
+    # Numbers that wrap round can still leave two residues with one label.
     return {label + "'" * labels[:index].count(label): quartets[index] for index, label in enumerate(labels)}
 
 
 def _torsion(
-    frame: mdtraj.Trajectory, name: str, residue: int | None = None, form: str = "angle", chain: int | None = None
+    frame: mdtraj.Trajectory, name: str, residue: int | str | None = None, form: str = "angle", chain: int | None = None
 ) -> Observable:
     matches = [
         atoms
         for atoms in _torsions(frame, name).values()
         for owner in [frame.topology.atom(atoms[1]).residue]
-        if residue in (None, owner.resSeq) and (chain is None or integer("chain", chain, 0) == owner.chain.index)
+        if (residue is None or str(residue).upper() == number_of(owner).upper())
+        and (chain is None or integer("chain", chain, 0) == owner.chain.index)
     ]
     where = "this system" if residue is None else f"residue {residue}"
     if not matches:

@@ -17,6 +17,7 @@ from ..systems.wca import MOST_PARTICLES
 from . import values
 from .messages import flag, with_flags
 from .options import add_platform, given
+from .progress import working
 
 _BUILDER_OPTIONS = ("n_particles", "density", "sigma", "epsilon", "mass", "w", "barrier", "solvent")
 _FILE_OPTIONS = (
@@ -113,6 +114,14 @@ def _add_files(group: Any) -> None:
     group.add_argument("--minimize", "--minimise", action=switch, help="default: yes, except for the end of a run")
 
 
+def hint_at_swallowed_system(options: argparse.Namespace) -> str:
+    """An option that takes several files also takes a SYSTEM that follows it."""
+    for name in ("forcefield", "parameters"):
+        if len(taken := getattr(options, name) or []) > 1:
+            return f". {flag(name)} has taken {taken[-1]} as one of its files; put SYSTEM before the options"
+    return ""
+
+
 def _is_earlier_run(name: str) -> bool:
     return name not in BUILTINS and Path(name).is_dir()
 
@@ -136,6 +145,7 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
     return settings
 
 
+@working("building the System")
 def build_model(settings: dict[str, Any], barostat_seed: int = 0, force_groups: bool | None = False) -> Model:
     """Build or load the system. A user's structure still needs `ready`. `force_groups` is for `prepare_system`."""
     if builtin := BUILTINS.get(settings["system"]):
@@ -154,6 +164,7 @@ def will_minimize(settings: dict[str, Any]) -> bool:
     return bool(settings.get("minimize", not is_settled))
 
 
+@working("relaxing the structure")
 def ready(settings: dict[str, Any], model: Model) -> Model:
     if settings["system"] in BUILTINS and not will_minimize(settings):
         return model

@@ -8,7 +8,7 @@ import openmm
 import sympy
 from openmm import unit
 
-from .._arguments import BOLTZMANN, Amount, integer, non_negative, one_of, positive, thermal_energy
+from .._arguments import BOLTZMANN, Amount, also_named, integer, non_negative, one_of, positive, thermal_energy
 from .._warnings import warn
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
@@ -21,18 +21,16 @@ from ..programs.particles import Particles, assign_energy, checked_system
 from ..programs.plan import SPLITTINGS
 from ..programs.rules.steps import listing, read_steps
 from ..programs.step import StepWriter
-from .binding import Binding
+from .binding import Binding, Given
 from .description import Description
 from .driver import advance, run_steps
 from .forces import check_forces
 from .groups import checked_groups
+from .precision import CONSTRAINT_TOLERANCE
 from .statistics import Statistics, read_statistics
 from .stored_variables import StoredVariables
 from .watch import AcceptanceWatch
 from .workarounds import binding_of
-
-# An error in a constraint is an error in reversibility, so this is tighter than OpenMM's default.
-_CONSTRAINT_TOLERANCE = 1e-6
 
 
 class KineticIntegrator(openmm.CustomIntegrator):
@@ -41,7 +39,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
     _TESTED: ClassVar[bool]
 
     # What Python adds is a cache or a courtesy, and a copy starts from these defaults.
-    _given_system: openmm.System | None = None
+    _given: Given | None = None
     _binding: weakref.ref[Binding] | None = None
     _temperature_changes = 0
 
@@ -97,8 +95,8 @@ class KineticIntegrator(openmm.CustomIntegrator):
         writer = ExactStepWriter if description.plan.tunes_itself else StepWriter
         writer(description.plan, particles, layout, method, description.fingerprint).write(self)
         description.attach_to(self)
-        self.setConstraintTolerance(_CONSTRAINT_TOLERANCE)
-        self._given_system = system
+        self.setConstraintTolerance(CONSTRAINT_TOLERANCE)
+        self._given = Given(system, particles)
         self._variables.start({var.kT: kT, var.friction: friction}, particles, layout)
 
     @cached_property
@@ -138,6 +136,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         """Get the temperature of the heat bath."""
         return self._variables[var.kT] / BOLTZMANN * unit.kelvin
 
+    @also_named(temp="temperature")
     def setTemperature(self, temperature: Amount) -> None:
         """Set the temperature of the heat bath, in kelvin."""
         kT = thermal_energy(temperature)
@@ -159,10 +158,12 @@ class KineticIntegrator(openmm.CustomIntegrator):
         """Get the friction coefficient."""
         return self._variables[var.friction] / unit.picosecond
 
+    @also_named(coeff="frictionCoeff")
     def setFriction(self, frictionCoeff: Amount) -> None:
         """Set the friction coefficient, in 1/ps."""
         self._choose(var.friction, non_negative("frictionCoeff", frictionCoeff, unit.picosecond**-1))
 
+    @also_named(size="stepSize")
     def setStepSize(self, stepSize: Amount) -> None:
         """Set the time that one step advances, in ps."""
         super().setStepSize(positive("stepSize", stepSize, unit.picosecond))
@@ -217,7 +218,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         # OpenMM's own copy would also duplicate the System and the link to the Context.
         duplicate: Any = openmm.XmlSerializer.clone(self)
         duplicate.__class__ = type(self)
-        duplicate._given_system = self._given_system
+        duplicate._given = self._given
         return duplicate
 
     def computeSystemTemperature(self) -> unit.Quantity:

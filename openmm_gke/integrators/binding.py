@@ -20,8 +20,9 @@ from ..programs import variables as var
 from ..programs.particles import Particles, assign_energy
 from ..programs.refusals import ANDERSEN_THERMOSTAT
 from .description import Description
-from .forces import Behaviour, check_forces
+from .forces import Behaviour, barostats_of, check_forces
 from .groups import check_groups_in_context
+from .precision import LOSES_DIGITS, is_single, make_tolerance_reachable
 from .stored_variables import StoredVariables
 from .velocities import Momenta, VelocityWatch
 
@@ -38,10 +39,18 @@ class Simulated:
     forces: Behaviour
 
 
-class Binding:
-    """`is_given_system` says that the Context's System is the very object that the integrator was built from."""
+@dataclass(frozen=True)
+class Given:
+    """The System that an integrator was built from, and its particles at that time."""
 
-    def __init__(self, context: openmm.Context, integrator: openmm.CustomIntegrator, is_given_system: bool) -> None:
+    system: openmm.System
+    particles: Particles
+
+
+class Binding:
+    """`given` is passed if the Context's System is the very object that the integrator was built from."""
+
+    def __init__(self, context: openmm.Context, integrator: openmm.CustomIntegrator, given: Given | None) -> None:
         self._context = weakref.ref(context)
         self.integrator = integrator
         self.on_host = context.getPlatform().getName() in HOST_PRECISION
@@ -49,9 +58,11 @@ class Binding:
         self.has_loaded_settings = False
         self.tuning: dict[Symbol, float] | None = None
         """The warm-up's state after the latest trajectory."""
-        self._is_given_system = is_given_system
+        self.wrapped_box: unit.Quantity | None = None
+        """The box when a GPU was last made to wrap its molecules."""
+        self._is_single, self._has_warned_of_digits = is_single(context), False
         self._simulated: Simulated | None = None
-        self._accepted: Particles | None = None
+        self._accepted = given.particles if given else None
 
     @property
     def context(self) -> openmm.Context:
@@ -93,12 +104,15 @@ class Binding:
         description, known = self.description, self._accepted
         differing = [name for name, digest in particles.digests().items() if digest != description.system[name]]
         # Only modes hold masses. All else reads them and the lengths of constraints from the Context.
-        may_differ = {"masses"} if self._is_given_system else set()
-        if known and np.array_equal(known.constrained, particles.constrained):
-            may_differ = {"masses", "constraints"}
+        may_differ: set[str] = set()
+        if known and "number of particles" not in differing:
+            # A frozen atom's constraints are void, and no step touches it.
+            has_same_roles = np.array_equal(known.constrained & (particles.masses > 0), particles.constrained)
+            may_differ = {"masses", "constraints"} if has_same_roles else {"masses"}
         if differing and (not may_differ.issuperset(differing) or self._layout(particles).modes):
+            parts = differing[:1] if "number of particles" in differing else differing
             raise ValueError(
-                f"the Context's System differs in its {differing[0]} from the system= that the integrator was "
+                f"the Context's System differs in its {' and '.join(parts)} from the system= that the integrator was "
                 "given; create the integrator from the System that is simulated, after the last change to it"
             )
         self._accepted = particles
@@ -122,6 +136,22 @@ class Binding:
         if has_thermostat and not hasattr(self.integrator, "setTemperature"):
             raise ValueError(ANDERSEN_THERMOSTAT)
         self.check_groups()
+        self.adapt_to_precision()
+
+    @property
+    def loses_digits(self) -> bool:
+        """Whether barostat moves unwrap molecules, whose positions single precision then rounds too coarsely."""
+        return self._is_single and self.simulated.forces.has_barostat
+
+    def adapt_to_precision(self) -> None:
+        if not self._is_single:
+            return
+        make_tolerance_reachable(self.integrator)
+        wraps_again = self.description.plan.tunes_itself and self.context.getIntegrator() is self.integrator
+        if self.description.tested and not wraps_again and barostats_of(self.context.getSystem()):
+            if not self._has_warned_of_digits:
+                warn(LOSES_DIGITS)
+            self._has_warned_of_digits = True
 
     def check_groups(self) -> None:
         integrated = self.integrator.getIntegrationForceGroups()
@@ -137,8 +167,11 @@ class Binding:
             self.variables.check_format()
             is_own = has_variables and self.variables.are_own()
         finally:
+            self.wrapped_box = None
             if is_own:
                 self.tuning = None
+                if self.variables[var.kT] != before[var.kT] and self.description.shapes.special_shapes:
+                    self.variables.fill(var.scale, self.variables[var.kT])  # a replica's light State lacks it
                 self.has_loaded_settings |= any(self.variables[name] != before[name] for name in var.SETTINGS)
                 if has_velocities and self.variables[var.lanes]:  # they come from this integrator's own steps
                     self.velocities.note_drawn()

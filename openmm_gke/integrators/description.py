@@ -40,6 +40,8 @@ class Description:
     """Of the program's text. A stored integrator keeps the program that it was built with."""
     verifies_constraints: bool = False
     groups: Groups = ()
+    barostat_turns: int = 1
+    """The steps that one step counts as, for a barostat's frequency."""
 
     def for_this_release(self, particles: Particles) -> "Description":
         """Describe the integrator with these arguments that this release builds for `particles`."""
@@ -64,7 +66,8 @@ class Description:
     @cached_property
     def plan(self) -> Plan:
         has = {part: self.system[part] != NONE for part in ("constraints", "virtual sites")}
-        return Plan(self.tested, self.splitting, self.substeps, has["constraints"], has["virtual sites"], self.groups)
+        scheme = (self.tested, self.splitting, self.substeps)
+        return Plan(*scheme, has["constraints"], has["virtual sites"], self.groups, self.barostat_turns)
 
     @cached_property
     def fingerprint(self) -> int:
@@ -87,6 +90,8 @@ class Description:
         data = {"format": FORMAT_VERSION} | {part.name: to_data(getattr(self, part.name)) for part in fields(self)}
         if not self.groups:
             del data["groups"]
+        if self.barostat_turns == 1:
+            del data["barostat_turns"]
         integrator.addTabulatedFunction(
             _TABLE, openmm.Discrete1DFunction(list(zlib.compress(json.dumps(data).encode())))
         )

@@ -4,8 +4,11 @@ import openmm
 
 from ..programs import exact_variables as own
 from ..programs import variables as var
+from ..programs.variables import Trust
 from .binding import Binding
 from .driver import Stretch
+from .forces import may_be_a_signal
+from .precision import STEPS_TO_WRAP
 
 
 class IdleStretch(Stretch):
@@ -60,18 +63,29 @@ class TrajectoryStretch(IdleStretch):
             self._idle(self.steps - 1)
 
     def _run_trajectory(self, requests: dict) -> None:
-        variables = self._binding.variables
+        variables, trust = self._binding.variables, self._binding.variables[var.driver]
+        if self._binding.loses_digits:
+            self._wrap_molecules()
         variables.update({own.wait: 0, own.to_come: 0, own.is_held: 0, own.interval: self._length or self._interval})
         variables.update(requests)
         self._call(1)
         if self._pauses:
             self._call(round(variables[own.count]))
-        variables.update({own.interval: self._interval, var.stale: 1})
+        variables.update({own.interval: self._interval, var.stale: 1, var.driver: trust})
+
+    def _wrap_molecules(self) -> None:
+        """Give the barostat this step's turn, and then hold it off while a GPU wraps what its moves have unwrapped."""
+        binding, variables = self._binding, self._binding.variables
+        variables[own.wait] = 1 + STEPS_TO_WRAP
+        self._idle(1)
+        variables[var.driver] = Trust.NOTHING_TO_UPDATE
+        if (box := binding.context.getState().getPeriodicBoxVectors()) != binding.wrapped_box:
+            self._idle(STEPS_TO_WRAP)
+            binding.wrapped_box = box
+        variables[var.steps] = self._counted
 
     def _is_the_trajectorys_fault(self, error: openmm.OpenMMException) -> bool:
-        # Ctrl-C and sys.exit() inside a PythonForce arrive with no text, or with a number.
-        may_be_a_signal = not str(error).strip("-0123456789")
-        return (self._is_trial and not may_be_a_signal) or self._raises_again()
+        return (self._is_trial and not may_be_a_signal(error)) or self._raises_again()
 
     def _raises_again(self) -> bool:
         """Whether the Forces fail at the positions where the trajectory has stopped."""

@@ -7,9 +7,10 @@ from openmm import unit
 from .._warnings import warn
 from ..programs import exact_variables as own
 from ..programs import variables as var
-from ..programs.stages import FLOOR_KNOWN, TUNED
+from ..programs.stages import FLOOR_KNOWN, SETTLED, TUNED
 from ..programs.verdicts import is_frozen
 from .binding import Binding
+from .gradients import gradient_complaint
 from .obstacles import floor_variance, obstacle
 from .short_calls import HANDED_IN, HandedInForces, short_call_complaint
 from .statistics import LowAcceptanceWarning, read_counters, statistics_of
@@ -36,6 +37,10 @@ class ExactWatch:
     def note_warm_up(self, binding: Binding, trials_before: float) -> None:
         """The warm-up has advanced from `trials_before`."""
         variables = binding.variables
+        is_at_a_turn = any(trials_before < turn <= variables[own.trials] for turn in (SETTLED, TUNED))
+        if is_at_a_turn and "gradient" not in self._given and (complaint := gradient_complaint(binding.context)):
+            self._warn("gradient", complaint)
+            self._given.add("floor")  # such forces pass for jumps in the energy
         if trials_before < FLOOR_KNOWN <= variables[own.trials] < TUNED:
             spread = variables[own.floor_square] - variables[own.floor_error] ** 2
             floor = floor_variance(variables[own.floor_acceptance], spread)

@@ -35,6 +35,7 @@ class Behaviour:
     trust: Trust
     may_raise: bool
     """In any evaluation."""
+    has_barostat: bool
 
     @property
     def may_interrupt(self) -> bool:
@@ -45,9 +46,20 @@ class Behaviour:
     def of(cls, system: openmm.System) -> "Behaviour":
         """Any Force that is not listed here, such as a PythonForce or a plugin's, may do anything at any step."""
         kinds = {kind for force in system.getForces() for kind in kinds_in(force)}
+        has_barostat = bool(barostats_of(system))
         if unknown_kinds(system):
-            return cls(Trust.DRIVEN, may_raise=True)
-        return cls(Trust.FORCES_CONSTANT if kinds & _BAROSTATS else Trust.NOTHING_TO_UPDATE, bool(kinds & _ITERATIVE))
+            return cls(Trust.DRIVEN, True, has_barostat)
+        trust = Trust.FORCES_CONSTANT if has_barostat else Trust.NOTHING_TO_UPDATE
+        return cls(trust, bool(kinds & _ITERATIVE), has_barostat)
+
+
+def barostats_of(system: openmm.System) -> list[openmm.Force]:
+    return [force for force in system.getForces() if type(force).__name__ in _BAROSTATS]
+
+
+def may_be_a_signal(error: openmm.OpenMMException) -> bool:
+    """Ctrl-C and sys.exit() inside a PythonForce arrive with no text, or with a number."""
+    return not str(error).strip("-0123456789")
 
 
 def unknown_kinds(system: openmm.System) -> set[str]:

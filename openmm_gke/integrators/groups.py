@@ -29,6 +29,12 @@ def groups_in_use(system: openmm.System) -> dict[int, list[openmm.Force]]:
     return used
 
 
+def bonded_forces(system: openmm.System) -> list[openmm.Force]:
+    """Return those that hold any term."""
+    counts = [f"getNum{terms}" for terms in ("Bonds", "Angles", "Torsions")]
+    return [f for f in system.getForces() if isinstance(f, BONDED) and any(getattr(f, n, int)() for n in counts)]
+
+
 def prepared_groups(system: openmm.System) -> Groups | None:
     """Return the multiple time steps that prepare_system() has set up, if it has."""
     used = groups_in_use(system)
@@ -65,11 +71,20 @@ def checked_groups(groups: Any, system: openmm.System) -> Groups:
 
 
 def check_groups_in_context(groups: Groups, system: openmm.System, integrated: int) -> None:
+    if integrated & 1 and not integrated >> FAST_GROUP & 1 and _has_moved_all_bonds(system):
+        raise ValueError(
+            f"setIntegrationForceGroups leaves out force group {FAST_GROUP}, to which prepare_system has moved the "
+            f"bonded forces from group 0; add {FAST_GROUP} to it, or call prepare_system(system, force_groups=False)"
+        )
     for group, force in _unlisted([group for group, _ in groups], system, integrated) if groups else ():
         raise ValueError(
             f"the Context's System has a {force} in force group {group}, which this integrator's multiple time steps "
             "leave out; create the integrator after the last change to the System, such as creating a Metadynamics"
         )
+
+
+def _has_moved_all_bonds(system: openmm.System) -> bool:
+    return bool(prepared_groups(system)) and all(force.getForceGroup() for force in bonded_forces(system))
 
 
 def _unlisted(listed: list[int], system: openmm.System, integrated: int) -> Iterable[tuple[int, str]]:

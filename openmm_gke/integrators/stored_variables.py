@@ -53,6 +53,10 @@ class StoredVariables:
         }
         chain = {var.stale: 1, var.failures: FAILURES_BEFORE_PROJECTION}
         self.update(dict.fromkeys(self._description.plan.global_variables, 0.0) | kept | identity | chain)
+        self.fill_constants(particles, layout)
+
+    def fill_constants(self, particles: Particles, layout: Layout) -> None:
+        """Write the variables for each particle that the program reads and never computes."""
         self.fill(var.scale, self[var.kT])
         self.fill(var.code, np.where(particles.constrained[:, None], -particles.reach()[:, None], layout.codes))
         if layout.modes:
@@ -60,6 +64,11 @@ class StoredVariables:
                 var.mode_variables(layout.n_modes), layout.modes.directions, strict=True
             ):
                 self.fill(variable, direction)
+
+    def forget_constants(self) -> None:
+        """Make an integrator with no Context quick to copy. `fill_constants` must follow before it steps."""
+        for index in range(self._integrator.getNumPerDofVariables()):
+            self._integrator.setPerDofVariable(index, np.zeros((1, 3)))
 
     def copy_integration_groups(self) -> None:
         """A program cannot ask for them, and a loaded state brings another integrator's."""

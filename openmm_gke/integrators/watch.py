@@ -11,6 +11,7 @@ from ..programs import variables as var
 from ..programs.verdicts import is_frozen, progress
 from .binding import Binding
 from .description import Description
+from .gradients import gradient_complaint
 from .statistics import LowAcceptanceWarning, Statistics, read_counters, statistics_of
 
 _FIRST_WINDOW, _LATER_WINDOW = 25, 200
@@ -22,6 +23,7 @@ class AcceptanceWatch:
     def __init__(self, description: Description) -> None:
         self._description = description
         self._given: set[type[Warning]] = set()
+        self._checks_gradients = description.tested
         self.forget()
 
     def forget(self) -> None:
@@ -42,6 +44,10 @@ class AcceptanceWatch:
         self._steps_left -= steps
         if self._steps_left > 0:
             return
+        if self._checks_gradients:
+            self._checks_gradients = False
+            if complaint := gradient_complaint(binding.context):
+                warn(complaint)
         window = statistics_of((self._latest - self._origin).tolist())
         self._origin, self._steps_left = np.array(self._latest), _LATER_WINDOW
         complaints = {

@@ -17,11 +17,13 @@ from xml.etree import ElementTree
 import openmm
 from openmm import app
 
-from .binding import Binding
+from .binding import Binding, Given
 from .description import is_ours
 from .joined_chunks import JoinedChunks
+from .light_states import LightStates
 
 _bindings: weakref.WeakKeyDictionary[openmm.Context, list[Binding]] = weakref.WeakKeyDictionary()
+_light_states: weakref.WeakKeyDictionary[openmm.Context, LightStates] = weakref.WeakKeyDictionary()
 
 
 def _is_same(first: Any, second: Any) -> bool:
@@ -35,16 +37,39 @@ def _members(integrator: openmm.Integrator) -> list[openmm.Integrator]:
     return [integrator]
 
 
-def _register(context: openmm.Context) -> None:
-    system, ours = context.getSystem(), filter(is_ours, _members(context.getIntegrator()))
-    if bindings := [Binding(context, one, _is_same(system, getattr(one, "_given_system", None))) for one in ours]:
-        _bindings[context] = bindings
+def _bindings_in(context: openmm.Context) -> list[Binding]:
+    """A Context is registered when it is created or, if that was before this import, at its first use."""
+    if context not in _bindings:
+        # An inner Context, as of a CustomCVForce, has no integrator in Python. Nor has one whose constructor failed.
+        members = _members(context.getIntegrator()) if hasattr(context, "_integrator") else []
+        _bindings[context] = [Binding(context, one, _given(context, one)) for one in members if is_ours(one)]
+    return _bindings[context]
+
+
+def _given(context: openmm.Context, integrator: openmm.Integrator) -> Given | None:
+    given: Given | None = getattr(integrator, "_given", None)
+    return given if given and _is_same(context.getSystem(), given.system) else None
 
 
 def binding_of(integrator: openmm.Integrator) -> Binding | None:
     """Return the link to the Context that runs `integrator`, by itself or in a CompoundIntegrator."""
-    found = (binding for bindings in list(_bindings.values()) for binding in bindings)
-    return next((binding for binding in found if _is_same(integrator, binding.integrator)), None)
+
+    def among_known() -> Binding | None:
+        found = (binding for bindings in list(_bindings.values()) for binding in bindings)
+        return next((binding for binding in found if _is_same(integrator, binding.integrator)), None)
+
+    if (binding := among_known()) or getattr(integrator, "_given", None):  # then it was built after this import
+        return binding
+    _find_earlier_contexts()
+    return among_known()
+
+
+@functools.cache
+def _find_earlier_contexts() -> None:
+    """An integrator has no link to its Context. The garbage collector finds those from before this import."""
+    for holder in gc.get_objects():
+        if issubclass(type(holder), openmm.Context):
+            _bindings_in(holder)
 
 
 def current_binding(context: openmm.Context) -> Binding | None:
@@ -52,7 +77,7 @@ def current_binding(context: openmm.Context) -> Binding | None:
     current = (
         outer.getIntegrator(outer.getCurrentIntegrator()) if isinstance(outer, openmm.CompoundIntegrator) else outer
     )
-    return next((binding for binding in _bindings.get(context, ()) if _is_same(current, binding.integrator)), None)
+    return next((binding for binding in _bindings_in(context) if _is_same(current, binding.integrator)), None)
 
 
 def _wrap(name: str) -> Callable[[Callable[..., None]], None]:
@@ -62,7 +87,7 @@ def _wrap(name: str) -> Callable[[Callable[..., None]], None]:
     def install(replacement: Callable[..., None]) -> None:
         @functools.wraps(original)
         def method(self: openmm.Context, *args: Any, **kwargs: Any) -> None:
-            if self in _bindings:
+            if _bindings_in(self):
                 replacement(self, functools.partial(original, self), *args, **kwargs)
             else:
                 original(self, *args, **kwargs)
@@ -73,21 +98,16 @@ def _wrap(name: str) -> Callable[[Callable[..., None]], None]:
 
 
 def _watch_new_contexts() -> None:
-    """An integrator has no link to its Context. The garbage collector finds those from before this import."""
+    """An integrator has no link to its Context."""
     original = openmm.Context.__init__
 
     @functools.wraps(original)
     def __init__(self: openmm.Context, *args: Any) -> None:
         original(self, *args)
-        _register(self)
-        for binding in _bindings.get(self, ()):
+        for binding in _bindings_in(self):
             binding.check_new_context()
 
     openmm.Context.__init__ = __init__
-    for holder in gc.get_objects():
-        # A Context whose constructor has failed has no attributes.
-        if issubclass(type(holder), openmm.Context) and vars(holder):
-            _register(holder)
 
 
 @_wrap("reinitialize")
@@ -96,6 +116,7 @@ def _reinitialize(context: openmm.Context, original: Callable[..., None], *args:
     for binding in _bindings[context]:
         binding.forget_system()
         binding.check_groups()
+        binding.adapt_to_precision()
     original(*args, **kwargs)
 
 
@@ -178,7 +199,35 @@ def _join_chunks() -> None:
     app.Simulation._simulate = _simulate
 
 
+def _lighten_replica_states() -> None:
+    """ReplicaExchangeSampler takes a State with every variable of the integrator, after each replica's turn."""
+    original = app.ReplicaExchangeSampler.simulateReplica
+
+    @functools.wraps(original)
+    def simulateReplica(self: app.ReplicaExchangeSampler, *args: Any, **kwargs: Any) -> None:
+        context, integrator = self.simulation.context, self.simulation.integrator
+        if not is_ours(integrator):
+            original(self, *args, **kwargs)
+            return
+        if not (context in _light_states and _light_states[context].fits(context)):
+            _light_states[context] = LightStates(context, integrator)
+
+        def get_state(*args: Any, **wanted: Any) -> openmm.State:
+            is_for_a_replica = wanted.pop("integratorParameters", False)
+            state = openmm.Context.getState(context, *args, **wanted)
+            return _light_states[context].with_globals(state) if is_for_a_replica else state
+
+        context.getState = get_state
+        try:
+            original(self, *args, **kwargs)
+        finally:
+            del context.getState
+
+    app.ReplicaExchangeSampler.simulateReplica = simulateReplica
+
+
 _join_chunks()
+_lighten_replica_states()
 _watch_new_contexts()
 _watch_force_groups(openmm.CustomIntegrator)
 _watch_force_groups(openmm.CompoundIntegrator)

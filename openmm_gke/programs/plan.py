@@ -26,6 +26,7 @@ class Plan:
     constrained: bool
     virtual_sites: bool
     groups: Groups = ()
+    barostat_turns: int = 1
 
     @cached_property
     def levels(self) -> list[Level]:

@@ -1,7 +1,7 @@
 """What surrounds the moves of a step: barostats, statistics, and the checks that replace Python's."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 import sympy
@@ -194,7 +194,9 @@ class Upkeep:
         with self._keeping_velocities():
             if self._plan.tested:
                 program.set_per_dof(var.x0, var.x)
-            program.update_context()
+            turns = self._plan.barostat_turns
+            with program.repeat(sympy.Integer(turns)) if turns > 1 else nullcontext():
+                program.update_context()
         if self._plan.tested:
             with program.when(sympy.Ne(program.sum(abs(let(var.x - var.x0))), 0)):
                 program.set_global(var.stale, 1)

@@ -73,6 +73,8 @@ def default_observables(settings: dict[str, Any], frame: mdtraj.Trajectory) -> d
     if name == "alanine-dipeptide":
         angles = {"cos phi": mdtraj.compute_phi(frame)[0][0], "cos psi": mdtraj.compute_psi(frame)[0][0]}
         return {label: analysis.dihedral(atoms) for label, atoms in angles.items()}
+    if frame.n_atoms < 3:  # too few for an RMSD
+        return {"x": analysis.coordinate()}
     solute = frame.topology.select("protein and not element H")
     return {"rmsd": analysis.rmsd(frame, solute if len(solute) > 2 else None)}
 

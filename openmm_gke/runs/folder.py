@@ -1,13 +1,14 @@
 """A run on disk. After an interruption it continues from its last checkpoint, with no frame lost or doubled."""
 
+import itertools
 import json
 import os
 import shutil
 import struct
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -27,11 +28,29 @@ from ..systems.files.coordinates import read_coordinates
 from ..systems.files.pdb import pdb_text
 from ..systems.model import copy_box, particle_topology
 from .health import Health
+from .setup import reset_clock
 
 _VELOCITIES_KEPT = 200_000  # particle-frames, enough for a histogram
 _DCD_FRAME_COUNT, _DCD_LAST_STEP = 8, 20  # offsets in the header
 _NUMBERS = ("steps", "interval", "substeps", "step_size", "temperature", "friction", "seed")
 _NAMES = ("system", "integrator", "kinetic", "platform")
+
+
+class CheckpointPace:
+    """Allows a checkpoint every second, or less often if they would take over a thirtieth of the time."""
+
+    def __init__(self) -> None:
+        self._next = 0.0
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() > self._next
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self._next = time.monotonic() + max(1.0, 30 * (time.monotonic() - began))
 
 
 class RunFolder:
@@ -84,19 +103,21 @@ class RunFolder:
         write_atomically(self.path / files.SETTINGS, text)
 
     def create(
-        self, settings: dict[str, Any], topology: app.Topology, context: openmm.Context, integrator_xml: str
+        self, settings: dict[str, Any], structure: str, context: openmm.Context, integrator_xml: str
     ) -> Checkpoint:
-        """Replace any earlier run with one at step 0, once that is written. Other files are left alone."""
-        checkpoint = Checkpoint.of(context, dict.fromkeys(files.GROWING, 0))
+        """Replace any earlier run with one at step 0, once that is written. Other files are left alone.
+
+        `structure` is the text of a PDB file.
+        """
+        checkpoint = Checkpoint.at_start(context)
         stage = Path(tempfile.mkdtemp(prefix=".new", dir=self.path))
         try:
             write_atomically(stage / files.SYSTEM, openmm.XmlSerializer.serialize(context.getSystem()))
             write_atomically(stage / files.INTEGRATOR, integrator_xml)
-            write_atomically(stage / files.TOPOLOGY, pdb_text(topology, context.getState(positions=True)))
+            write_atomically(stage / files.TOPOLOGY, structure)
             checkpoint.save(stage)
             RunFolder(stage).write_settings(settings)
-            for name in files.ALL:
-                (self.path / name).unlink(missing_ok=True)
+            self.clear()
             # The settings go last, since they mark the folder as resumable.
             for name in (files.SYSTEM, files.INTEGRATOR, files.TOPOLOGY, files.CHECKPOINT, files.SETTINGS):
                 (stage / name).replace(self.path / name)
@@ -105,6 +126,30 @@ class RunFolder:
             raise
         finally:
             shutil.rmtree(stage, ignore_errors=True)
+        return checkpoint
+
+    def clear(self) -> None:
+        """Delete the files of a run, and no others."""
+        for name in files.ALL:
+            (self.path / name).unlink(missing_ok=True)
+
+    def set_aside(self) -> Path:
+        """Copy the run to a new folder within this one, and return that."""
+        names = (files.TRIAL + f"-{number}" * (number > 1) for number in itertools.count(1))
+        copy = next(self.path / name for name in names if not (self.path / name).exists())
+        copy.mkdir()
+        for name in files.ALL:
+            if (self.path / name).exists():
+                shutil.copy2(self.path / name, copy)
+        return copy
+
+    def start_again(self, context: openmm.Context, settings: dict[str, Any]) -> Checkpoint:
+        """Make the present state step 0 of a run with these settings. `advance` then drops the earlier frames."""
+        reset_clock(context)
+        checkpoint = Checkpoint.at_start(context)
+        checkpoint.save(self.path)
+        (self.path / files.EARLIER_CHECKPOINT).unlink(missing_ok=True)
+        self.write_settings(settings)
         return checkpoint
 
     def reopen(self, settings: dict[str, Any], checkpoint: Checkpoint) -> openmm.Context:
@@ -134,7 +179,7 @@ class RunFolder:
             dcd = _continue_trajectory(growing[files.TRAJECTORY], context, settings)
             if not growing[files.LOG].tell():
                 growing[files.LOG].write((",".join(files.LOG_COLUMNS) + "\n").encode())
-            before, next_checkpoint, health = integrator.getStatistics(), 0.0, Health(context, settings)
+            before, pace, health = integrator.getStatistics(), CheckpointPace(), Health(context, settings)
             while (step := context.getStepCount()) < steps:
                 chunk = min(interval - step % interval, steps - step, health.steps_between_looks)
                 now = health.step(chunk)
@@ -148,10 +193,10 @@ class RunFolder:
                     if step // interval % stride == 0:
                         velocities = state.getVelocities(asNumpy=True).value_in_unit(unit.nanometer / unit.picosecond)
                         growing[files.VELOCITIES].write(np.asarray(velocities, dtype="<f4").tobytes())
-                if step == steps or (step % interval == 0 and time.monotonic() > next_checkpoint):
-                    began = time.monotonic()
-                    Checkpoint.of(context, {name: _synced_size(file) for name, file in growing.items()}).save(self.path)
-                    next_checkpoint = time.monotonic() + max(1.0, 30 * (time.monotonic() - began))
+                if step == steps or (step % interval == 0 and pace.is_due):
+                    with pace.saving():
+                        sizes = {name: _synced_size(file) for name, file in growing.items()}
+                        Checkpoint.of(context, sizes).save(self.path)
 
     def _velocities_left(self, start: Checkpoint, context: openmm.Context) -> int:
         """They serve one plot only, so a run goes on without those that were deleted."""

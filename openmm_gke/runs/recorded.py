@@ -15,6 +15,7 @@ import numpy as np
 from .. import _run_files as files
 from .._arguments import Array
 from ..systems.files.coordinates import read_coordinates
+from ..systems.residues import frame_of
 
 if TYPE_CHECKING:
     import mdtraj
@@ -40,10 +41,8 @@ def read_velocities(folder: Path, n_particles: int) -> Array:
 
 
 def starting_structure(folder: Path) -> mdtraj.Trajectory:
-    import mdtraj
-
     found = read_coordinates(folder / files.TOPOLOGY)
-    return mdtraj.Trajectory(found.positions[None], mdtraj.Topology.from_openmm(found.topology))
+    return frame_of(found.positions, found.topology)
 
 
 @contextlib.contextmanager

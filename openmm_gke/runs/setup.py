@@ -119,7 +119,12 @@ def finish_warm_up(context: openmm.Context, on_steps: Callable[[int], object] = 
         integrator.step(integrator.getInterval())
         on_steps(integrator.getInterval())
     integrator.step(integrator.getInterval())
-    integrator.resetStatistics()
+    reset_clock(context)
+
+
+def reset_clock(context: openmm.Context) -> None:
+    """Set the time, the step count and the statistics to zero."""
+    context.getIntegrator().resetStatistics()
     context.setStepCount(0)
     context.setTime(0)
 

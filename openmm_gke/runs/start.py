@@ -33,6 +33,12 @@ def usual_interval(settings: dict[str, Any]) -> int:
     return int(max(min(usual, steps // _FEWEST_FRAMES), long, 1))
 
 
+def outgrows_its_frames(settings: dict[str, Any]) -> bool:
+    """Whether a trial whose frames were crowded to give it enough of them is extended to a run that needs no such."""
+    is_crowded = settings["integrator"] == "exact" and settings["interval"] < default_interval(settings["step_size"])
+    return bool(is_crowded and usual_interval(settings) >= default_interval(settings["step_size"]))
+
+
 def new_integrator(settings: dict[str, Any], system: openmm.System, energy: KineticEnergy) -> KineticIntegrator:
     common = (settings["temperature"], settings["friction"], settings["step_size"], system, energy)
     if settings["integrator"] != "exact":
@@ -41,26 +47,27 @@ def new_integrator(settings: dict[str, Any], system: openmm.System, energy: Kine
     return ExactLangevinIntegrator(*common)
 
 
-def started(
-    setup: Setup,
-    integrator: KineticIntegrator,
-    settings: dict[str, Any],
-    rng: np.random.Generator,
-    on_steps: Callable[[int], object],
-) -> tuple[openmm.Context, str]:
-    """Bring the system to temperature. Return its Context, and the integrator as it was before it had one."""
+def started(setup: Setup, integrator: KineticIntegrator, rng: np.random.Generator) -> tuple[openmm.Context, str]:
+    """Return a Context, and the integrator as it was before it had one. One that tunes itself needs `warm_up` next."""
     if not isinstance(integrator, ExactLangevinIntegrator):
         with warnings.catch_warnings(action="ignore"):
             setup = setup.at(warmed_up(setup, integrator.getKineticEnergy(), rng, rounds=15))
     integrator.setRandomNumberSeed(new_seed(rng))
     integrator_xml = openmm.XmlSerializer.serialize(integrator)  # smaller before it has a Context
-    context = setup.start(integrator, rng)
-    if isinstance(integrator, ExactLangevinIntegrator):
-        health = Health(context, settings)
+    return setup.start(integrator, rng), integrator_xml
 
-        def after_steps(steps: int) -> None:
-            health.check_inner_step()
-            on_steps(steps)
 
-        finish_warm_up(context, after_steps)
-    return context, integrator_xml
+def needs_warm_up(context: openmm.Context, step: int) -> bool:
+    """Whether a run that has recorded so many steps has still to choose its inner step."""
+    integrator = context.getIntegrator()
+    return step == 0 and isinstance(integrator, ExactLangevinIntegrator) and not integrator.isWarmedUp()
+
+
+def warm_up(context: openmm.Context, settings: dict[str, Any], on_steps: Callable[[int], object]) -> None:
+    health = Health(context, settings)
+
+    def after_steps(steps: int) -> None:
+        health.check_inner_step()
+        on_steps(steps)
+
+    finish_warm_up(context, after_steps)

@@ -9,7 +9,8 @@ from .. import _run_files as files
 from .._files import to_json, write_atomically, write_figure
 from .._version import __version__
 from ..analysis import plot_momentum_law
-from ..integrators import Statistics, restore_integrator
+from ..integrators import ExactLangevinIntegrator, restore_integrator
+from ..integrators.base import KineticIntegrator
 from .averages import DISCARDED, averages, settled
 from .folder import RunFolder
 from .recorded import read_log, read_velocities
@@ -26,7 +27,7 @@ def draw_momentum_law(folder: RunFolder, temperature: float, ax: Any) -> None:
         ax.remove()
 
 
-def summarize(folder: RunFolder, statistics: Statistics, ns_per_day: float) -> dict[str, Any]:
+def summarize(folder: RunFolder, integrator: KineticIntegrator, ns_per_day: float) -> dict[str, Any]:
     """Write summary.json and its figure."""
     from matplotlib.figure import Figure
 
@@ -40,8 +41,10 @@ def summarize(folder: RunFolder, statistics: Statistics, ns_per_day: float) -> d
         "ns_per_day": ns_per_day,
         "discarded_fraction": DISCARDED,
         "results": averages(settings, log),
-        "counts": {name: value for name, value in vars(statistics).items() if not name.startswith("_")},
+        "counts": {name: value for name, value in vars(integrator.getStatistics()).items() if not name.startswith("_")},
     }
+    if isinstance(integrator, ExactLangevinIntegrator):
+        summary["inner_step"] = integrator.getInnerStepSize().value_in_unit(openmm.unit.picosecond)
     write_atomically(folder.path / files.SUMMARY, to_json(summary))
     figure = Figure(figsize=(12, 3.6), dpi=120, layout="constrained")
     axes = figure.subplots(1, 3)

@@ -46,7 +46,8 @@ class Molecules:
         for force in system.getForces():
             for index in range(force.getNumBonds() if isinstance(force, openmm.HarmonicBondForce) else 0):
                 first, second, length, _ = force.getBondParameters(index)
-                bonds.add(first, second, length.value_in_unit(unit.nanometer))
+                if not (system.isVirtualSite(first) or system.isVirtualSite(second)):  # Amber's reader keeps those
+                    bonds.add(first, second, length.value_in_unit(unit.nanometer))
         triangles = list(_triangles(rigid, bonds))
         in_triangle = {atom for triangle in triangles for atom in triangle}
         hydrogens_of, heavy = defaultdict(list), 0

@@ -1,26 +1,23 @@
 """Edits a System for fast exact sampling."""
 
+import re
 import textwrap
 from dataclasses import dataclass, field
 
 import openmm
 from openmm import unit
 
-from ..integrators.forces import EWALD_METHODS
-from ..integrators.groups import BONDED, FAST_EVALUATIONS, FAST_GROUP, groups_in_use, prepared_groups
-from ..programs.particles import Particles
+from ..integrators.forces import EWALD_METHODS, unknown_kinds
+from ..integrators.groups import BONDED, FAST_GROUP, bonded_forces, groups_in_use, prepared_groups
+from .differences import Settings, changes
 from .masses import WATER_MASSES, Molecules, reader_of_masses, set_masses
 
 # The floor's variance is about 0.2 kT² for 1,000 atoms at 5e-4, and goes as the atoms times the tolerance squared.
 _TOLERANCE, _ATOMS_AT_THAT_TOLERANCE = 1e-4, 25_000
 
-_KINETICS = "Kinetics are no longer physical: use the run for averages, not for rates or diffusion."
-_DENSITY = "The reported density is no longer physical, since water is lighter. The volume is."
-_BENDING = (
-    "Masses enter the distribution slightly in constrained clusters that can bend, such as CH2 and CH3, "
-    "as with any hydrogen mass repartitioning."
-)
-_ENERGY = "The potential energy moves by the error of the Ewald sum, which is now smaller."
+# In a serialized Force: a part of an Ewald sum or a second one, and a table that may hold such a part.
+_MAY_HOLD_EWALD = re.compile(r'\berfc?\s*\(|type="NonbondedForce"')
+_HAS_SMOOTH_TABLE = re.compile(r'type="Continuous\dDFunction"')
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,8 @@ def prepare_system(
         Move mass to the other hydrogens from the atoms that they are bonded to.
     force_groups
         Put the bonded forces in force group 20, which the integrator then evaluates twice in each inner step.
-        By default that is done unless most atoms are in rigid water, which then sets the step.
+        By default that is done unless most atoms are in rigid water, which then sets the step, or the System
+        uses force groups, which the script may select from.
     ewald
         Lower the Ewald tolerance, so that the energy hardly jumps at the cutoff.
 
@@ -75,8 +73,10 @@ def prepare_system(
     Changed:
     - Bonded forces are in force group 20, which ExactLangevinIntegrator evaluates 2 times in each inner
       step.
+    What that means:
+    - A script that selects force groups must add group 20 wherever it has group 0.
     """
-    Particles.of(system)
+    before = Settings.of(system)
     for name, value in (("water", water), ("hydrogens", hydrogens), ("force_groups", force_groups), ("ewald", ewald)):
         if value not in (True, False) and (name, value) != ("force_groups", None):
             raise ValueError(f"{name} must be True or False, got {value!r}")
@@ -87,60 +87,46 @@ def prepare_system(
             "than it gains. force_groups=True makes one."
         )
     elif force_groups or force_groups is None:
-        _split_forces(system, report)
+        _split_forces(system, report, is_asked=bool(force_groups))
     if (water or hydrogens) and (reader := reader_of_masses(system)):
         report.left_alone.append(f"All masses, since the energy of the {reader} may depend on them.")
     elif water or hydrogens:
         masses = _water_masses(system, molecules, report) if water else {}
-        set_masses(system, masses | (_hydrogen_masses(system, molecules, report) if hydrogens else {}))
+        set_masses(system, masses | (_hydrogen_masses(molecules, report) if hydrogens else {}))
     if ewald:
         _lower_tolerance(system, report)
+    for change, consequences in changes(before, system, molecules):
+        report.changed.append(change)
+        report.consequences.extend(consequences)
     return report
 
 
-def _split_forces(system: openmm.System, report: Preparation) -> None:
-    used = groups_in_use(system)
-    bonded = [force for force in system.getForces() if isinstance(force, BONDED) and _has_terms(force)]
+def _split_forces(system: openmm.System, report: Preparation, is_asked: bool) -> None:
+    used, bonded = groups_in_use(system), bonded_forces(system)
     if prepared_groups(system):
         report.left_alone.append("The force groups, since the bonded forces have their fast group already.")
-    elif FAST_GROUP in used or any(force.getForceGroup() for force in bonded):
+    elif FAST_GROUP in used or any(force.getForceGroup() for force in bonded) or (any(used) and not is_asked):
         report.left_alone.append(
             "The force groups, which are in use. Pass groups= to the integrator to make use of them."
         )
-    elif bonded and any(not isinstance(force, BONDED) for forces in used.values() for force in forces):
+    elif any(not isinstance(force, BONDED) for forces in used.values() for force in forces):
         for force in bonded:
             force.setForceGroup(FAST_GROUP)
-        report.changed.append(
-            f"Bonded forces are in force group {FAST_GROUP}, which ExactLangevinIntegrator evaluates "
-            f"{FAST_EVALUATIONS} times in each inner step."
-        )
-
-
-def _has_terms(force: openmm.Force) -> bool:
-    return any(getattr(force, f"getNum{terms}", int)() for terms in ("Bonds", "Angles", "Torsions"))
 
 
 def _water_masses(system: openmm.System, molecules: Molecules, report: Preparation) -> dict[int, float]:
     waters, (oxygen, hydrogen) = molecules.waters(), WATER_MASSES[bool(prepared_groups(system))]
-    if waters:
-        report.changed.append(f"{len(waters)} rigid waters weigh {oxygen:g} Da (O) and {hydrogen:g} Da (H).")
-        report.consequences.extend([_KINETICS, _DENSITY])
     if others := len(molecules.triangles) - len(waters):
         report.left_alone.append(f"{others} rigid waters, or molecules of that shape, whose masses are not natural.")
     if not molecules.triangles and system.usesPeriodicBoundaryConditions():
-        report.left_alone.append("The solvent, which holds no rigid water.")
+        report.consequences.append("There is no rigid water. Flexible water counts as any other molecule.")
     return {atom: mass for atoms in waters for atom, mass in zip(atoms, (oxygen, hydrogen, hydrogen), strict=True)}
 
 
-def _hydrogen_masses(system: openmm.System, molecules: Molecules, report: Preparation) -> dict[int, float]:
-    masses = molecules.repartitioned()
-    if new := [mass for atom, mass in masses.items() if atom not in molecules.hydrogens_of]:
-        span = " to ".join(f"{mass:g}" for mass in sorted({min(new), max(new)}))
-        report.changed.append(f"{len(new)} hydrogens weigh {span} Da, taken from the atoms that they are bonded to.")
-        report.consequences.extend([_KINETICS] + [_BENDING] * bool(system.getNumConstraints()))
+def _hydrogen_masses(molecules: Molecules, report: Preparation) -> dict[int, float]:
     if molecules.heavy_hydrogens:
         report.left_alone.append(f"{molecules.heavy_hydrogens} hydrogens that are heavier than natural already.")
-    return masses
+    return molecules.repartitioned()
 
 
 def _lower_tolerance(system: openmm.System, report: Preparation) -> None:
@@ -151,13 +137,29 @@ def _lower_tolerance(system: openmm.System, report: Preparation) -> None:
     summed = [
         f for f in with_cutoff if isinstance(f, openmm.NonbondedForce) and f.getNonbondedMethod() in EWALD_METHODS
     ]
+    too_loose = [force for force in summed if force.getEwaldErrorTolerance() > wanted]
     if with_cutoff and not summed:
         report.left_alone.append("The cutoff, since no NonbondedForce has an Ewald sum. The energy may jump there.")
-    for force in summed:
-        given = force.getEwaldErrorTolerance()
-        if force.getPMEParameters()[0].value_in_unit(unit.nanometer**-1):
-            report.left_alone.append("The Ewald sum, whose parameters were set by hand.")
-        elif given > wanted:
+    elif any(force.getPMEParameters()[0].value_in_unit(unit.nanometer**-1) for force in summed):
+        report.left_alone.append("The Ewald sum, whose parameters were set by hand.")
+    elif too_loose and (partner := _partner_of_ewald_sum(system, summed)):
+        report.left_alone.append(
+            f"The Ewald tolerance, since {partner} may depend on it. Give it a lower one when you create the System."
+        )
+    else:
+        for force in too_loose:
             force.setEwaldErrorTolerance(wanted)
-            report.changed.append(f"The Ewald tolerance is {wanted:g} instead of {given:g}.")
-            report.consequences.append(_ENERGY)
+
+
+def _partner_of_ewald_sum(system: openmm.System, summed: list[openmm.NonbondedForce]) -> str | None:
+    """Name what may have been written for the screening that the present tolerance gives."""
+    if not all(force.getIncludeDirectSpace() for force in summed):
+        return "the direct sum, which is in another Force,"
+    if unknown := unknown_kinds(system) - {"AndersenThermostat"}:
+        return f"the {min(unknown)}"
+    for force in system.getForces():
+        if (kind := type(force).__name__).startswith(("Custom", "ATM")):
+            text, is_for_pairs = openmm.XmlSerializer.serialize(force), kind == "CustomNonbondedForce"
+            if _MAY_HOLD_EWALD.search(text) or (is_for_pairs and _HAS_SMOOTH_TABLE.search(text)):
+                return f"the {kind}"
+    return None

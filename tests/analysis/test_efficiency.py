@@ -76,3 +76,14 @@ def test_circular_error_bars_cover_a_mean_at_the_jump():
     deviations = [np.angle(np.exp(1j * (result.mean - 3.0))) / result.stderr for result in results]
     assert np.sqrt(np.mean(np.square(deviations))) == pytest.approx(1, abs=TOLERANCE / np.sqrt(600))
     assert abs(analysis.estimate(angles).mean - 3.0) > 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_mdtrajs_shapes_are_read_as_a_series_or_warned_of():
+    columns = np.random.default_rng(0).normal(size=(500, 4))
+    assert analysis.estimate(columns[:, :1]) == analysis.estimate(columns[:, 0])
+    assert len(analysis.autocorrelation(columns[:, :1])) == 500
+    analysis.estimate(columns.T)
+    with pytest.warns(UserWarning, match=r"500 replicas of 4 samples.*series\[:, i\].*series.T") as caught:
+        assert analysis.estimate(columns) == analysis.estimate(list(columns))
+    assert len(caught) == 1

@@ -147,6 +147,8 @@ def metadynamics_error(kind, platform, seed):
     system, variable = particles_in(TILTED_WELLS), openmm.CustomExternalForce("x")
     variable.addParticle(0)
     method = app.Metadynamics(system, [app.BiasVariable(variable, -0.4, 0.4, 0.03, False, 81)], TEMPERATURE, 8, 1, 25)
+    # On PoCL, OpenMM's own reading of the variable never returns, with any integrator.
+    method._force.getCollectiveVariableValues = lambda context: [read(context)[0][0, 0]]
     method.step(equilibrated(kind, platform, system, 5, 0.002, seed=seed), 50_000)
     x = np.linspace(-0.4, 0.4, 81)
     assert np.ptp(method.getFreeEnergy()._value) > 20, "it must fill the wells"

@@ -54,7 +54,7 @@ def relaxation_batch(kinetic: str, friction: float, platform: str, count: int, s
     excess = (total - settled) / (_START**2 / 2 + float(energy.value(0)) - settled)
     return {
         "rate": _decay_rate(np.append(0, frames.times), np.append(1, excess)[: len(excess) + 1]),
-        "variance": estimate(squares[_FRAMES // 3 :].T, step_size * interval).asymptotic_variance,
+        "variance": estimate(list(squares[_FRAMES // 3 :].T), step_size * interval).asymptotic_variance,
     }
 
 

@@ -13,6 +13,7 @@ from openmm import app
 from ... import _run_files as run_files
 from ..._arguments import Array, without_units
 from ..._warnings import warn
+from .charmm import in_restart_box
 from .formats import Format, format_of, plain_copy, reading, text_of
 
 _PLACEHOLDER_CELL = 0.11  # nm; NMR and cryo-EM entries carry a cell of 1 Å, and other programs write zeros
@@ -89,7 +90,8 @@ def _charmm(path: Path, kind: Format) -> Coordinates:
             # After leapfrog dynamics, the block that the reader calls the positions holds the last displacements.
             restart = app.CharmmRstFile(name)
             blocks = map(Coordinates.of, (restart.positionsold, restart.positions))
-            return max(blocks, key=lambda block: block.positions.var(axis=0).sum())
+            positions = max((block.positions for block in blocks), key=lambda block: block.var(axis=0).sum())
+            return Coordinates.of(*in_restart_box(text, positions))
         # The reader takes the first line for a title, and never returns if it then finds no count.
         if not re.match(r"\s*\*.*\n(\s*\*.*\n)*\s*\d+", text):
             raise ValueError("it must start with title lines that begin with *, and then the number of atoms")

@@ -74,7 +74,7 @@ def load(
     periodic
         False drops the box. True insists on one.
     constraints
-        "hbonds" (the default) or "allbonds", both with rigid water, or "none".
+        "hbonds" (the default) or "allbonds", or "none". The first two make water rigid if its force field does.
     cutoff, switch_distance, ewald_tolerance
         With a box. The defaults are 1 nm, no switch, and 5e-4.
     hydrogen_mass
@@ -134,11 +134,9 @@ def _create_options(given: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments of `createSystem` for a periodic system."""
     constraints = one_of("constraints", str(given.get("constraints", "hbonds")).lower(), CONSTRAINTS)
     cutoff = positive("cutoff", given.get("cutoff", 1), unit.nanometer)
-    options = {
-        "constraints": CONSTRAINTS[constraints],
-        "rigidWater": constraints != "none",
-        "nonbondedCutoff": cutoff * unit.nanometer,
-    }
+    options = {"constraints": CONSTRAINTS[constraints], "nonbondedCutoff": cutoff * unit.nanometer}
+    if constraints == "none":  # otherwise the force field says whether its water is rigid
+        options["rigidWater"] = False
     if "hydrogen_mass" in given:
         options["hydrogenMass"] = positive("hydrogen_mass", given["hydrogen_mass"], unit.dalton) * unit.dalton
     if "ewald_tolerance" in given:

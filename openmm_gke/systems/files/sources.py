@@ -13,8 +13,9 @@ from openmm import app
 from openmm.app.internal import customgbforces
 
 from ..._warnings import warn
+from . import charmm as charmm_files
 from .coordinates import Coordinates
-from .formats import Format, plain_copy, plain_name, reading, text_of
+from .formats import Format, plain_copy, reading, text_of
 
 IMPLICIT_SOLVENTS = {"hct": app.HCT, "obc1": app.OBC1, "obc2": app.OBC2, "gbn": app.GBn, "gbn2": app.GBn2}
 
@@ -26,7 +27,6 @@ _GROMACS_SECTIONS = frozenset({
     "system", "virtual_sites2", "virtual_sites3",
 })  # fmt: skip
 _PSF_SECTIONS = ("NATOM", "NBOND", "NTHETA", "NPHI", "NIMPHI")
-_CHARMM_SUFFIXES = (".rtf", ".top", ".par", ".prm", ".str", ".inp")
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,11 @@ def force_field(topology: app.Topology, files: Sequence[str], solvent: str | Non
 
 def amber(path: Path, solvent: str | None) -> Source:
     with plain_copy(path, Format.PRMTOP) as name:
+        if "%FLAG" not in text_of(path):
+            raise ValueError(
+                "it has no %FLAG lines. OpenMM cannot read the format from before Amber 7; convert the file with "
+                "ParmEd or AmberTools"
+            )
         prmtop = app.AmberPrmtopFile(name)
     _forget_chain_names(prmtop.topology)
 
@@ -135,9 +140,7 @@ def charmm(path: Path, parameter_files: Sequence[Path], solvent: str | None) -> 
 
 
 def _charmm_parameters(paths: Sequence[Path]) -> app.CharmmParameterSet:
-    for path in paths:
-        if not plain_name(path).endswith(_CHARMM_SUFFIXES):
-            raise ValueError(f"{path} is not a parameter file of CHARMM, which ends in {', '.join(_CHARMM_SUFFIXES)}")
+    paths = [listed for path in paths for listed in charmm_files.parameter_files(path)]
     with ExitStack() as copies:
         names = [copies.enter_context(plain_copy(path, "parameter file of CHARMM")) for path in paths]
         try:

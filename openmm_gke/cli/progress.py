@@ -1,0 +1,37 @@
+"""Shows that long work is going on."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_FIRST_SIGN, _LATER_SIGNS = 3.0, 15.0  # s
+
+
+def step_bar(**options: Any) -> Any:
+    from tqdm import tqdm
+
+    # In a log file, a bar appears only for long work, and then seldom.
+    return tqdm(unit="step", leave=False, **{} if sys.stderr.isatty() else {"mininterval": 10, "delay": 10}, **options)
+
+
+@contextmanager
+def working(activity: str) -> Iterator[None]:
+    """For work that has no steps to count: name it now and then, if it takes long."""
+    is_done, began = threading.Event(), time.monotonic()
+
+    def tell() -> None:
+        wait = _FIRST_SIGN
+        while not is_done.wait(wait):
+            print(f"Still {activity}, after {time.monotonic() - began:.0f} s.", file=sys.stderr, flush=True)
+            wait = _LATER_SIGNS
+
+    teller = threading.Thread(target=tell, daemon=True)
+    teller.start()
+    try:
+        yield
+    finally:
+        is_done.set()
+        teller.join()
