@@ -91,6 +91,12 @@ def no_jitter(monkeypatch):
 
 
 @pytest.fixture
+def unchecked_gradients(monkeypatch):
+    """A PythonForce that counts its calls gets none from the one check of its gradient."""
+    monkeypatch.setattr("openmm_gke.integrators.watch.gradient_complaint", lambda context: None)
+
+
+@pytest.fixture
 def running_ahead(monkeypatch):
     """ExactLangevinIntegrator runs a whole interval in its first step, whatever the script asks for."""
     monkeypatch.setattr("openmm_gke.integrators.stored_variables.StoredVariables.is_in_first_warm_up", lambda _: True)

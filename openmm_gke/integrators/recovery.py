@@ -12,9 +12,10 @@ from sympy import Symbol
 
 from ..programs import exact_variables as own
 from ..programs import variables as var
-from ..programs.alarm import ALARM, FAR_OFF_ERROR
+from ..programs.alarm import ALARM, FAR_OFF_ERROR, LEAST_KEPT_SHARE
 from ..programs.stages import RELAXING
 from ..programs.variables import Trust
+from ..programs.verdicts import is_frozen
 from .binding import Binding
 from .exact_stretches import TrajectoryStretch
 from .exact_watch import ExactWatch
@@ -22,8 +23,8 @@ from .snapshot import Snapshot
 
 # This deficit starts a look ahead, and so does one far-off error. In equilibrium both are rare.
 _SUSPICIOUS_DEFICIT = ALARM / 3
-# At this deficit, positions count as stuck although the step is right. Equilibrium has places that are merely sticky.
-_STUCK_DEFICIT = 3 * ALARM
+# Positions count as stuck if the run would stay frozen for so many trajectories. Equilibrium has merely sticky ones.
+_STUCK_TRAJECTORIES = 40
 _CALIBRATION = 12  # trajectories that measure a new step's acceptance at their full length
 _NO_STEP_IS_STABLE = 1e-14  # ps
 
@@ -36,10 +37,10 @@ def recover_if_needed(binding: Binding, length: int, watch: ExactWatch) -> bool:
     if not (binding.description.retunes_itself and _is_suspicious(binding)):
         return False
     old_step, is_needed = variables[own.inner_step], False
-    if _deficit_reaches(ALARM, binding, length):
-        variables.update(_rehearsed_tuning(binding, length, watch) | {own.deficit: _SUSPICIOUS_DEFICIT})
+    if _reaches_alarm(binding, length):
+        variables.update(_rehearsed_tuning(binding, length, watch))
         # If the step suits the System in equilibrium, only the present positions can be at fault, or nothing is.
-        is_needed = variables[own.inner_step] < old_step or _deficit_reaches(_STUCK_DEFICIT, binding, length)
+        is_needed = variables[own.inner_step] < old_step or _is_stuck(binding, length)
     variables[own.deficit] = 0
     if is_needed:
         _start_relaxing(binding)
@@ -68,15 +69,27 @@ def _is_suspicious(binding: Binding) -> bool:
     return deficit > (0 if is_far_off else _SUSPICIOUS_DEFICIT)
 
 
-def _deficit_reaches(level: float, binding: Binding, length: int) -> bool:
-    """Look ahead: rehearse the run as it would go on, until its deficit is paid off or reaches `level`."""
+def _reaches_alarm(binding: Binding, length: int) -> bool:
+    """Look ahead: rehearse the run as it would go on, until its deficit is paid off or calls for a retune."""
 
     def run() -> bool:
-        while 0 < binding.variables[own.deficit] < level:
+        while 0 < binding.variables[own.deficit] < ALARM:
             _rehearse_trajectory(binding, length)
-        return binding.variables[own.deficit] >= level
+        return binding.variables[own.deficit] >= ALARM
 
     return _rehearsal(binding, run)
+
+
+def _is_stuck(binding: Binding, length: int) -> bool:
+    return is_frozen(_rehearsal(binding, lambda: _mean_acceptance(binding, length, _STUCK_TRAJECTORIES)))
+
+
+def _mean_acceptance(binding: Binding, length: int, count: int) -> float:
+    """Rehearse `count` trajectories of `length` steps."""
+    before = binding.variables[var.h_rejection]
+    for _ in range(count):
+        _rehearse_trajectory(binding, length)
+    return 1 - (binding.variables[var.h_rejection] - before) / count
 
 
 def _rehearsed_tuning(binding: Binding, length: int, watch: ExactWatch) -> dict[Symbol, float]:
@@ -91,12 +104,10 @@ def _rehearsed_tuning(binding: Binding, length: int, watch: ExactWatch) -> dict[
             _rehearse_trajectory(binding, None)
             check_some_step_is_stable(binding)
             watch.note_warm_up(binding, trials)
-        tuning, rejection = variables.read_tuning(), variables[var.h_rejection]
-        for _ in range(_CALIBRATION):
-            _rehearse_trajectory(binding, length)
+        tuning = variables.read_tuning()
         # Long trajectories may fail at any step, as against a hard wall. That must not raise alarm after alarm.
-        acceptance = 1 - (variables[var.h_rejection] - rejection) / _CALIBRATION
-        return tuning | {own.floor_acceptance: min(tuning[own.floor_acceptance], acceptance)}
+        acceptance = _mean_acceptance(binding, length, _CALIBRATION)
+        return tuning | {own.floor_acceptance: min(tuning[own.floor_acceptance], acceptance / LEAST_KEPT_SHARE)}
 
     return _rehearsal(binding, run)
 

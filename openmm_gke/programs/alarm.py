@@ -6,25 +6,32 @@ difference to a deficit, and a better one takes from it. In equilibrium the defi
 
 from sympy import Expr
 
-from .._formulas.functions import maximum, step
+from .._formulas.functions import indicator, maximum, step
 from . import exact_variables as own
 from . import variables as var
 from .rules.program import Program
 from .stages import IS_WARMING_UP
 
 ALARM = 6.0
-"""The deficit that calls for a retune. At least 14 trajectories must fail to reach it."""
+"""The deficit that calls for a retune. At least 14 trajectories must fail to reach it, or 5 blow up."""
 FAR_OFF_ERROR = 12
 """An energy error, in kT, that a tuned step hardly ever makes."""
+LEAST_KEPT_SHARE = 0.7
+"""The share of the floor that a tuned step keeps."""
 
-_EXPECTED_SHARE = 0.45  # of the floor. A tuned step keeps 0.7 or more
+_EXPECTED_SHARE = 0.45  # of the floor
 _HOPELESS_FLOOR = 0.1  # below it nearly every trajectory fails at any step, so a failure tells nothing
 
 
-def note_acceptance(program: Program, acceptance: Expr) -> None:
-    """Add a trajectory's acceptance probability to the deficit."""
+def note_acceptance(program: Program, acceptance: Expr, has_blown_up: Expr) -> None:
+    """Add a trajectory's acceptance probability to the deficit.
+
+    At the edge of stability half the trajectories still pass, yet the run mixes slowly. So a blow-up counts extra,
+    except without Python's step(), where a false alarm would not be harmless.
+    """
     expected = _EXPECTED_SHARE * own.floor_acceptance * step(own.floor_acceptance - _HOPELESS_FLOOR)
-    program.set_global(own.deficit, maximum(0, own.deficit + expected - acceptance))
+    extra = has_blown_up * indicator(~var.UNDRIVEN)
+    program.set_global(own.deficit, maximum(0, own.deficit + expected - acceptance + extra))
 
 
 def restart_if_alarmed(program: Program) -> None:

@@ -56,6 +56,12 @@ _ON_THE_SPOT = 1e-6  # the share of its time for which a forfeited trajectory ru
 _AT_HALF_STEP = sympy.Eq(own.trials, floor(own.trials))
 
 
+def _has_blown_up(size: Expr) -> Expr:
+    """Return 1 for a far-off error, or less as far as the floor makes such errors usual."""
+    low, high = _CLEAN_FLOORS
+    return minimum(1, maximum(0, (own.floor_acceptance - low) / (high - low))) * step(size - FAR_OFF_ERROR)
+
+
 class WarmUp:
     """`drifts` is the number of them in an inner step."""
 
@@ -107,7 +113,7 @@ class WarmUp:
         acceptance = let(2 * sympy.exp(-size) / (1 + sympy.exp(-size)))
         # From the last stage to the first, since each can end by starting a later one.
         with program.when(~IS_WARMING_UP):
-            note_acceptance(program, acceptance)
+            note_acceptance(program, acceptance, _has_blown_up(size))
         with program.when(IS_WARMING_UP & ~IS_SETTLING):
             with program.when(_AT_HALF_STEP):
                 self._measure_floor(acceptance, let(select(step(-var.error), -size, size)))
@@ -146,9 +152,7 @@ class WarmUp:
 
     def _tune(self, acceptance: Expr, size: Expr) -> None:
         """Move the step by the method of Robbins and Monro, whose gain falls while the step is near its goal."""
-        program, (low, high) = self._program, _CLEAN_FLOORS
-        cleanness = minimum(1, maximum(0, (own.floor_acceptance - low) / (high - low)))
-        score = acceptance - _BLOW_UP_PENALTY * cleanness * step(size - FAR_OFF_ERROR)
+        program, score = self._program, acceptance - _BLOW_UP_PENALTY * _has_blown_up(size)
         miss = let(score / maximum(own.floor_acceptance, _LOWEST_FLOOR) - _KEPT_SHARE)
         factor = minimum(sympy.exp(_GAIN * miss / (own.dwell + _GAIN_DELAY)), _MOST_GROWTH)
         longest = maximum(INTERVAL, DEFAULT_INTERVAL) * var.dt / (RAMP.fewest_drifts - RAMP.shortfall) / _BACK_OFF

@@ -31,9 +31,9 @@ class Settings:
 
     @classmethod
     def of(cls, system: openmm.System) -> "Settings":
-        forces = system.getForces()
+        particles, forces = Particles.of(system), system.getForces()
         return cls(
-            Particles.of(system).masses.tolist(),
+            particles.masses.tolist(),
             [force.getForceGroup() for force in forces],
             [force.getEwaldErrorTolerance() for force in forces if isinstance(force, openmm.NonbondedForce)],
         )

@@ -13,6 +13,7 @@ from scipy import stats
 
 from openmm_gke.cli import observables
 from openmm_gke.systems.files.coordinates import read_coordinates
+from openmm_gke.systems.residues import frame_of
 
 
 def test_the_whole_trajectory_is_streamed(cli, monkeypatch):
@@ -48,7 +49,7 @@ def test_named_observables_are_labelled_averaged_and_exported(cli):
 
 def test_observables_of_a_protein_by_residue_and_by_selection():
     found = read_coordinates(Path(VILLIN))
-    frame = mdtraj.Trajectory(found.positions[None], mdtraj.Topology.from_openmm(found.topology))
+    frame = frame_of(found.positions, found.topology)
 
     def read(text):
         return [float(observable(frame)[0]) for observable in observables.read([text], {}, frame).values()]

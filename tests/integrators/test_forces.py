@@ -116,14 +116,20 @@ def test_with_the_remover_not_undone_it_misses(monkeypatch):
 
 def test_with_the_remover_let_run_it_misses(monkeypatch):
     monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._keeping_velocities", lambda self: nullcontext())
-    monkeypatch.setattr(Behaviour, "of", lambda system: Behaviour(Trust.FORCES_CONSTANT, may_raise=False))
+    monkeypatch.setattr(Behaviour, "of", lambda system: Behaviour(Trust.FORCES_CONSTANT, False, False))
     with must_miss():
         test_center_of_mass_remover_alone(GHMC)
 
 
 def test_with_a_barostat_that_goes_unnoticed_it_misses(monkeypatch):
-    monkeypatch.setattr("openmm_gke.integrators.binding.Binding.forget_system", lambda self: None)
-    with must_miss():
+    """The volume moves, but the program is not told. It tests against an old energy, and rejects free flight."""
+
+    def unnoticed(self):
+        with self._keeping_velocities():
+            self._program.update_context()
+
+    monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._let_forces_act", unnoticed)
+    with pytest.raises(AssertionError, match="hamiltonian_acceptance"):
         test_a_barostat_added_later_gives_the_ideal_gas_volume("isotropic", "CPU", GHMC)
 
 

@@ -62,10 +62,10 @@ def test_nor_is_a_force_that_meets_no_test():
     run(GHMC, unused, groups={0})
 
 
-def test_the_check_leaves_the_run_and_the_force_as_they_were(monkeypatch):
+def test_the_check_leaves_the_run_and_the_force_as_they_were(request):
     checked = run(GHMC, spring())
     gc.collect()
-    monkeypatch.setattr("openmm_gke.integrators.watch.gradient_complaint", lambda context: None)
+    request.getfixturevalue("unchecked_gradients")
     unchecked = run(GHMC, spring())
     assert np.array_equal(read(checked.context), read(unchecked.context))
     checked.context.reinitialize(preserveState=True)

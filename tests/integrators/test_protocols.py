@@ -173,12 +173,14 @@ def umbrella_windows(kind, platform):
     windows = list(zip(np.linspace(-0.2, 0, 9), np.geomspace(500, 60_000, 9), strict=True))
     system = particles_in(f"{TILTED_WELLS} + k*(x - centre)^2/2", centre=-0.2, k=500)
     simulation, samples, count = equilibrated(kind, platform, system, 10, 0.002), [], 80
+    rng = np.random.default_rng(4)
     for centre, k in windows:
         simulation.context.setParameter("centre", centre)
         simulation.context.setParameter("k", k)
         simulation.step(1500)
         for _ in range(count):
-            simulation.step(500)
+            for steps in rng.integers(50, 200, 4):  # MBAR needs independent samples, and a fixed time can resonate
+                simulation.step(steps)
             samples.append(read(simulation.context)[0][0, 0])
     assert len(set(samples)) > 3 * count, "it must move"
     reduced = np.array([k * (np.array(samples) - centre) ** 2 / (2 * KT) for centre, k in windows])

@@ -34,6 +34,7 @@ from openmm import app
 from openmm_gke import systems
 from openmm_gke.programs.alarm import ALARM
 from openmm_gke.programs.exact_variables import deficit
+from openmm_gke.programs.trajectory import RAMP
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*atoms carry")
 
@@ -136,6 +137,22 @@ def test_a_molecule_recovers_within_3_ps(change, steps):
     integrator.resetStatistics()
     simulation.step(20 * 250)
     assert integrator.getStatistics().hamiltonian_acceptance > 0.5
+
+
+@pytest.mark.filterwarnings(f"ignore:.*{RETUNED}")
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_step_at_the_edge_of_stability_is_retuned_although_half_its_trajectories_pass(seed):
+    system, trap = openmm.System(), openmm.CustomExternalForce("k*x^2/2 + y^2 + z^2")
+    trap.addGlobalParameter("k", 2500)
+    trap.addParticle(system.addParticle(1))
+    system.addForce(trap)
+    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 10, 0.002, system), seed=seed))
+    first = inner_step(simulation)
+    simulation.step(250)
+    used = 0.5 / (simulation.integrator.getSubsteps() - RAMP.shortfall)
+    simulation.context.setParameter("k", (2 / used) ** 2)  # the jitter makes every other trajectory unstable
+    simulation.step(20 * 250)
+    assert inner_step(simulation) < first
 
 
 def test_a_release_of_energy_leaves_the_step_as_it_was():

@@ -64,8 +64,18 @@ def test_a_force_along_a_bond_does_not_turn_it_inside_out(platform, substeps):
     system.addForce(pull)
     system.addConstraint(0, 1, 0.1)
     integrator = GHMC(TEMPERATURE, 20, 0.005 * substeps, system, substeps=substeps)
-    x, _ = sample(simulate(system, integrator, platform, [(0, 0, 0.1), (0, 0, 0)]), 600, 20 // substeps)
-    assert deviation((x[:, 0, 2] - x[:, 1, 2]) / 0.1, 1 / np.tanh(1) - 1) < TOLERANCE
+    simulation, rng, starts = simulate(system, integrator, platform, np.eye(2, 3) / 14), np.random.default_rng(1), []
+
+    def start_from_equilibrium():
+        """Flips lead into a trap, where one long chain would freeze."""
+        starts.append(cosine := np.log(rng.uniform(np.exp(-1), np.exp(1))))
+        simulation.context.setPositions([(0.1 * np.sqrt(1 - cosine**2), 0, 0.1 * cosine), (0, 0, 0)])
+        gke.draw_momenta(simulation.context, seed=len(starts))
+
+    x, _ = sample(simulation, 500, 60 // substeps, start_from_equilibrium)
+    cosines = (x[:, 0, 2] - x[:, 1, 2]) / 0.1
+    assert np.mean(abs(cosines - starts) > 0.01) > 0.3, "it must move"
+    assert deviation(1 + cosines, 1 / np.tanh(1)) < TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore:GHMC accepted")

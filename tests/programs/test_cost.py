@@ -41,13 +41,13 @@ def count_evaluations(kind, steps, **options):
 
 @both_integrators
 @pytest.mark.parametrize("substeps", [1, 4])
-def test_one_force_evaluation_per_substep_accepted_or_not(kind, substeps, monkeypatch):
+def test_one_force_evaluation_per_substep_accepted_or_not(kind, substeps, monkeypatch, unchecked_gradients):
     monkeypatch.setattr(forces, "_PLAIN", {"PythonForce"})  # the Force that counts stands for one of OpenMM's own
     assert count_evaluations(kind, 300, substeps=substeps) == 300 * substeps + 1
 
 
 @both_integrators
-def test_a_force_that_may_change_costs_the_test_one_more_evaluation(kind):
+def test_a_force_that_may_change_costs_the_test_one_more_evaluation(kind, unchecked_gradients):
     assert count_evaluations(kind, 300, substeps=4) == (300 * 5 if kind is GHMC else 300 * 4 + 1)
 
 

@@ -230,7 +230,7 @@ def counted(kind, groups, calls, steps, platform):
 @pytest.mark.parametrize(
     ("kind", "platform"), [*itertools.product([GHMC, LANGEVIN, EXACT], ["CPU"]), (GHMC, "OpenCL-mixed")]
 )
-def test_each_group_is_evaluated_as_often_as_listed(kind, platform, monkeypatch):
+def test_each_group_is_evaluated_as_often_as_listed(kind, platform, monkeypatch, unchecked_gradients):
     monkeypatch.setattr(forces, "_PLAIN", {"PythonForce"})  # the Force that counts stands for one of OpenMM's own
     counts, integrator = counted(kind, THREE, 1, 100, platform)
     trajectories = integrator.getStatistics().hamiltonian_attempts

@@ -111,12 +111,12 @@ def with_a_grid(system):
     ("options", "edit", "kept", "words"),
     [
         ({"hydrogenMass": 1.5}, None, ["hydrogens"], "12 hydrogens that are heavier"),
-        ({"rigidWater": False, "constraints": None}, None, [], "no rigid water"),
+        ({"rigidWater": False, "constraints": None}, None, [], ""),
         ({"ewaldErrorTolerance": 1e-5}, None, ["ewald"], ""),
         ({"nonbondedMethod": app.CutoffPeriodic}, None, ["ewald"], "no NonbondedForce has an Ewald sum"),
         ({}, with_a_grid, ["ewald"], "set by hand"),
         ({}, with_groups, ["force_groups"], "Pass groups="),
-        ({}, lambda system: system.addForce(openmm.DrudeForce()), ["water", "hydrogens"], "DrudeForce"),
+        ({}, lambda system: system.addForce(openmm.DrudeForce()), ["water", "hydrogens", "ewald"], "DrudeForce"),
     ],
 )
 def test_what_is_set_already_or_not_understood_is_left_alone(options, edit, kept, words):
