@@ -7,6 +7,7 @@ import itertools
 import logging
 import sys
 import time
+import timeit
 import warnings
 from pathlib import Path
 from unittest import mock
@@ -141,6 +142,36 @@ def python_time():
         report(f"ms of Python for each trajectory, {size} particles, barostat: {has_barostat}", outside, [1e-3] * 30)
 
 
+def replica_time():
+    """What a change of replica costs on the host, for 9,000 atoms of rigid water with no forces."""
+    logging.disable(logging.WARNING)
+    from openmmtools import cache, states
+
+    from openmm_gke.mcmc import GHMCMove
+
+    system, reference = openmm.System(), openmm.Platform.getPlatform("Reference")
+    shape = np.array([[0, 0, 0], [0.09572, 0, 0], [-0.0239987, 0.0926627, 0]])
+    for _ in range(3000):
+        atoms = [system.addParticle(mass) for mass in (16, 1, 1)]
+        for i, j in itertools.combinations(range(3), 2):
+            system.addConstraint(atoms[i], atoms[j], np.linalg.norm(shape[i] - shape[j]))
+    model = systems.Model(system, openmm.app.Topology(), np.tile(shape, (3000, 1)) * unit.nanometer)
+    simulation = simulation_of(model, gke.ExactLangevinIntegrator(300, 1, 0.002, system), "Reference")
+    simulation.step(1)
+    sampler = openmm.app.ReplicaExchangeSampler([{"temperature": kelvin} for kelvin in (300, 310)], simulation, 0)
+    state, move = states.ThermodynamicState(system, 300 * unit.kelvin), GHMCMove(n_steps=1)
+    contexts = cache.ContextCache(platform=reference)
+    move.apply(state, states.SamplerState(model.positions), context_cache=contexts)
+    for label, call in {
+        "ReplicaExchangeSampler": lambda: sampler.simulateReplica(0),
+        "GHMCMove, to find its Context": lambda: contexts.get_context(state, move._get_integrator(state)),
+        "a whole State, taken and loaded": lambda: simulation.context.setState(
+            simulation.context.getState(positions=True, velocities=True, integratorParameters=True)
+        ),
+    }.items():
+        report(f"ms for each replica, {label}", timeit.repeat(call, number=1, repeat=11)[1:], [1e-3] * 10)
+
+
 def walker_rate(steps):
     walkers = gke.Walkers(potential_2d(), REDUCED, 1, 0.01, splitting="HF")
     began = time.perf_counter()
@@ -170,7 +201,7 @@ def walkers():
     report("million 2D walker-steps per second on two cores", both_cores, np.full(4, 1e6))
 
 
-BENCHMARKS = {f.__name__: f for f in (step_cost, unadjusted, scaling, counts, python_time, walkers)}
+BENCHMARKS = {f.__name__: f for f in (step_cost, unadjusted, scaling, counts, python_time, replica_time, walkers)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
