@@ -1,6 +1,6 @@
 """ExactLangevinIntegrator against LangevinMiddleIntegrator at 2 fs: python benchmarks/solvated.py [NAME ...]
 
-The contenders take turns, with no argument beyond the usual ones. The cases take 5 to 70 minutes each
+The contenders take turns, with no argument beyond the usual ones. The cases take 20 to 70 minutes each
 on two cores. Keep the machine otherwise idle. Each finished case is added to build/solvated.jsonl, and a second run
 goes on from there; delete the file to start afresh.
 """

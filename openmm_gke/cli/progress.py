@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_FIRST_SIGN, _LATER_SIGNS = 3.0, 15.0  # s
+_FIRST_SIGN, _LATER_SIGNS = 5.0, 15.0  # s
 
 
 def step_bar(**options: Any) -> Any:

@@ -40,11 +40,13 @@ def _alone(force: openmm.Force, context: openmm.Context) -> openmm.Context:
     system = openmm.System()
     for _ in range(context.getSystem().getNumParticles()):
         system.addParticle(1)
+    state = context.getState(positions=True)
+    system.setDefaultPeriodicBoxVectors(*state.getPeriodicBoxVectors())
     # A copy would pickle the function, so the Force is lent. Deleting this System would delete it, so that never is.
     system.thisown, force.thisown = False, True
     system.addForce(force)
     alone = openmm.Context(system, openmm.VerletIntegrator(1), openmm.Platform.getPlatform("Reference"))
-    alone.setState(context.getState(positions=True))
+    alone.setState(state)
     for name in alone.getParameters():
         alone.setParameter(name, context.getParameter(name))
     return alone

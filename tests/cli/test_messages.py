@@ -9,6 +9,7 @@ import pytest
 from openmm import app, unit
 
 from openmm_gke import systems
+from openmm_gke.cli import main
 
 
 @pytest.fixture
@@ -32,6 +33,15 @@ def test_insertion_codes_select_residues_and_label_columns(run, cli):
     expected = np.column_stack([mdtraj.compute_psi(trajectory)[1], mdtraj.compute_phi(trajectory)[1][:, 1]])
     assert np.allclose(series, expected, atol=1e-5)
     assert {"psi(7)", "psi(7A)"} <= json.loads(cli("analyze run --observable psi --json"))["results"].keys()
+
+
+def test_crowded_frames_are_warned_of_in_the_words_of_the_command_line(tmp_path, capfd):
+    flags = "wca --n-particles 216 --integrator exact --step-size 0.01 --steps 30 --interval 1 --seed 1"
+    assert main(["run", *flags.split(), "--out", str(tmp_path)]) == 0
+    said = capfd.readouterr().err
+    assert "A frame is written after every step, and each one ends a trajectory" in said
+    assert "give --interval 50 or more" in said
+    assert "script" not in said
 
 
 def test_each_slip_is_named(run, cli):
