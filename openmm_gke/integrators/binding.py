@@ -146,7 +146,8 @@ class Binding:
     def adapt_to_precision(self) -> None:
         if not self._is_single:
             return
-        make_tolerance_reachable(self.integrator)
+        if self.description.bears_a_loose_tolerance:
+            make_tolerance_reachable(self.integrator)
         wraps_again = self.description.plan.tunes_itself and self.context.getIntegrator() is self.integrator
         if self.description.tested and not wraps_again and barostats_of(self.context.getSystem()):
             if not self._has_warned_of_digits:

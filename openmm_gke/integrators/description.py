@@ -20,7 +20,7 @@ from ..programs.variables import FORMAT_VERSION
 # A tabulated function is the only free-form data that OpenMM serializes with an integrator.
 _TABLE = "gke_description"
 REVISION = 3
-_FIRST_WITH_A_SOUND_TEST, _FIRST_THAT_RETUNES = 2, 3
+_FIRST_WITH_A_SOUND_TEST, _FIRST_THAT_RETUNES, _FIRST_FOR_A_LOOSE_TOLERANCE = 2, 3, 3
 SMALLEST_OWNER = 2**48
 
 
@@ -62,6 +62,11 @@ class Description:
     def retunes_itself(self) -> bool:
         """Whether the program keeps the deficit, and can relax and forfeit a trajectory."""
         return self.plan.tunes_itself and self.revision >= _FIRST_THAT_RETUNES
+
+    @property
+    def bears_a_loose_tolerance(self) -> bool:
+        """Whether the program's check of the constraint solver allows for the tolerance of single precision."""
+        return not self.verifies_constraints or self.revision >= _FIRST_FOR_A_LOOSE_TOLERANCE
 
     @cached_property
     def plan(self) -> Plan:

@@ -16,7 +16,7 @@ FAILURES_BEFORE_PROJECTION = 3
 
 _REACH = -var.code
 # How far a second projection may move an atom, in units of its reach, or a velocity, in thermal speeds.
-_SLACK_IN_DOUBLE, _SLACK_IN_SINGLE = 4e-6, 1e-3
+_SLACK_IN_DOUBLE, _SLACK_IN_SINGLE = 4e-6, 5e-3
 _ABSURD_SPEED = 1e6  # thermal speeds
 
 
