@@ -41,6 +41,9 @@ _LOWEST_FLOOR = 0.1  # below it, even half the step may be too long
 # The best step loses about a quarter of the floor. A larger loss stands out better from the noise, so the tuning
 # aims at one and then backs off.
 _KEPT_SHARE, _BACK_OFF = 0.4, 0.74
+# The same share of a lower floor allows the step a larger error, which long trajectories pay for. So below this
+# floor it backs off further, by this power.
+_HIGH_FLOOR, _FLOOR_POWER = 0.8, 0.2
 # Where a step blows up, the run can stall. So such a trial counts as three that are lost, unless the floor is so
 # low that large errors may come at any step. The weight rises from the first of these floors to the second.
 _BLOW_UP_PENALTY, _CLEAN_FLOORS = 2, (0.9, 0.98)
@@ -163,6 +166,7 @@ class WarmUp:
 
     def _fix_step(self) -> None:
         """End the tuning. A retune never raises the step, so under tempering it ends on one that suits every state."""
-        found = let(_BACK_OFF * own.inner_step)
+        lowness = minimum(1, maximum(own.floor_acceptance, _LOWEST_FLOOR) / _HIGH_FLOOR)
+        found = let(_BACK_OFF * own.inner_step * sympy.exp(_FLOOR_POWER * sympy.log(lowness)))
         keeps_old = indicator((own.ceiling > 0) & (found > _CLEARLY_LOWER * own.ceiling))
         self._program.set_global(own.inner_step, select(keeps_old, own.ceiling, found))
