@@ -11,8 +11,8 @@ _PHRASES = {
     r"Pass nonbondedMethod=NoCutoff to createSystem, or a longer nonbondedCutoff": "Give the System a longer cutoff",
     r"If the structure is freshly minimized, warm it up with GeneralizedLangevinIntegrator\. ": "",
     r" If the System or the positions have changed since the warm-up, call retune\(\)\.": "",
-    r"The script stops the integrator after (every .*?), at the end of a call or at a report, and each stop": (
-        r"A frame is written after \1, and each one"
+    r"The script stops the integrator after every .*?, at the end of a call or at a report, and each stop": (
+        "The frames are close together, and each one"
     ),
     r"Step and report in stretches of (\d+) steps or more\..*": r"For a long run, give --interval \1 or more.",
     r" Discard the samples until isWarmedUp\(\) is true again, which takes about two intervals\.": "",
