@@ -111,7 +111,7 @@ def with_a_grid(system):
     ("options", "edit", "kept", "words"),
     [
         ({"hydrogenMass": 1.5}, None, ["hydrogens"], "12 hydrogens that are heavier"),
-        ({"rigidWater": False, "constraints": None}, None, [], ""),
+        ({"rigidWater": False, "constraints": None}, None, [], "no rigid water"),
         ({"ewaldErrorTolerance": 1e-5}, None, ["ewald"], ""),
         ({"nonbondedMethod": app.CutoffPeriodic}, None, ["ewald"], "no NonbondedForce has an Ewald sum"),
         ({}, with_a_grid, ["ewald"], "set by hand"),
@@ -125,7 +125,8 @@ def test_what_is_set_already_or_not_understood_is_left_alone(options, edit, kept
         edit(system)
     before, report = parts(system), gke.prepare_system(system, force_groups=True)
     assert [name for name, value in parts(system).items() if value == before[name]] == kept
-    assert words in " ".join(report.left_alone)
+    # Flexible water is changed like any other molecule, so its line is not among what was left alone.
+    assert words in " ".join(report.left_alone if kept else report.consequences)
 
 
 def test_massless_atoms_and_their_hydrogens_keep_their_masses():
