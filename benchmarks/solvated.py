@@ -21,7 +21,7 @@ from scipy.special import expit
 
 import openmm_gke as gke
 from openmm_gke.integrators.groups import BONDED
-from openmm_gke.programs.variables import error as ENERGY_ERROR
+from openmm_gke.programs.variables import energy_error as ENERGY_ERROR
 
 FRAME = 0.5  # ps, which is one interval
 LAGS = (1, 3)  # frames. Growth between them leaves out the rattling in a cage of neighbours.

@@ -6,7 +6,7 @@ from ._arguments import one_of
 
 PLATFORMS = ("Reference", "CPU", "OpenCL", "CUDA", "HIP")
 PRECISIONS = ("single", "mixed", "double")
-HOST_PRECISION = {"Reference": "double", "CPU": "mixed"}
+CPU_PRECISION = {"Reference": "double", "CPU": "mixed"}
 
 # Below these sizes, starting threads or kernels costs more than they save.
 _SMALLEST_FOR_CPU = 30
@@ -26,10 +26,10 @@ def choose_platform(
     name = _fastest(n_particles, precision) if name is None else _spelled(name)
     if name not in _installed():
         raise ValueError(f"the platform {name} is not available here; choose one of {', '.join(_installed())}")
-    if name not in HOST_PRECISION:
+    if name not in CPU_PRECISION:
         return openmm.Platform.getPlatform(name), {"Precision": precision or "mixed"}
-    if precision not in (None, HOST_PRECISION[name]):
-        raise ValueError(f"the {name} platform has {HOST_PRECISION[name]} precision only, not {precision}")
+    if precision not in (None, CPU_PRECISION[name]):
+        raise ValueError(f"the {name} platform has {CPU_PRECISION[name]} precision only, not {precision}")
     threads = threads or (1 if n_particles < _SMALLEST_FOR_THREADS else None)
     return openmm.Platform.getPlatform(name), {"Threads": str(threads)} if name == "CPU" and threads else {}
 

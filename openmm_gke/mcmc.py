@@ -1,7 +1,6 @@
 """GHMC as a move of openmmtools, which must be installed: `pip install ".[openmmtools]"`."""
 
 import copy
-import dataclasses
 import json
 import math
 import weakref
@@ -13,11 +12,12 @@ from openmm import unit
 
 from ._arguments import Amount, integer, non_negative, one_of, positive
 from .integrators import GHMCIntegrator, draw_momenta
+from .integrators.description import Description
 from .integrators.forces import barostats_of
 from .kinetic import KineticEnergy, Quadratic
 from .kinetic.base import checked_energy
 from .kinetic.storage import from_data, to_data
-from .programs.plan import SPLITTINGS
+from .programs.plan import SPLITTINGS, GHMCPlan
 
 try:
     from openmmtools import mcmc, states
@@ -41,7 +41,7 @@ class GHMCMove(mcmc.BaseIntegratorMove):
     Parameters
     ----------
     timestep, collision_rate
-        The integrator's `stepSize` and `frictionCoeff`.
+        The integrator's `stepSize` in ps, and its `frictionCoeff` in 1/ps.
     n_steps
         Steps in each move.
     kinetic_energy, splitting, substeps
@@ -73,6 +73,7 @@ class GHMCMove(mcmc.BaseIntegratorMove):
 
     @property
     def fraction_accepted(self) -> float:
+        """The share of the Hamiltonian proposals that were accepted, over all moves."""
         return self.n_accepted / self.n_proposed if self.n_proposed else math.nan
 
     @property
@@ -80,7 +81,18 @@ class GHMCMove(mcmc.BaseIntegratorMove):
         return self._substeps * self._splitting.count("H")
 
     def apply(self, *args: Any, **kwargs: Any) -> Any:
-        """Apply the move, with the arguments of `openmmtools.mcmc.BaseIntegratorMove.apply`."""
+        """Apply the move.
+
+        Parameters
+        ----------
+        args, kwargs
+            As for `openmmtools.mcmc.BaseIntegratorMove.apply`: the thermodynamic state and the sampler state.
+
+        Returns
+        -------
+        object
+            What that method returns.
+        """
         self._frequencies: list[tuple[openmm.Force, int]] = []
         try:
             return super().apply(*args, **kwargs)
@@ -101,29 +113,30 @@ class GHMCMove(mcmc.BaseIntegratorMove):
         return integrator
 
     def _template_for(self, state: states.ThermodynamicState) -> GHMCIntegrator:
-        """openmmtools turns the integrator into text for every move, so this one holds nothing for each particle."""
-        system, template = state.get_system(remove_thermostat=True), GHMCIntegrator.__new__(GHMCIntegrator)
-        description = template._describe(system, self._energy, self._splitting, "auto", self._substeps, None)
-        turns = self._evaluations_per_step if barostats_of(system) else 1
-        template._build(dataclasses.replace(description, barostat_turns=turns), system, state.temperature, 1, 1)
+        """Return an integrator with nothing for each particle, since openmmtools turns it into text for every move."""
+        system = state.get_system(remove_thermostat=True)
+        ticks = self._evaluations_per_step if barostats_of(system) else 1
+        plan = GHMCPlan(splitting=self._splitting, substeps=self._substeps, barostat_ticks=ticks)
+        description = Description(plan, self._energy, "auto")
+        template = GHMCIntegrator._from_description(description, system, state.temperature, 1, 1)
         template._variables.forget_constants()
         return template
 
     def _before_integration(self, context: openmm.Context, thermodynamic_state: states.ThermodynamicState) -> None:
         if context not in _FILLED:
-            binding = context.getIntegrator()._own_binding()
+            binding = context.getIntegrator()._required_binding()
             binding.variables.fill_constants(binding.simulated.particles, binding.simulated.layout)
             _FILLED.add(context)
         for barostat in barostats_of(context.getSystem()):
-            self._share_turns(barostat)
+            self._draw_lots(barostat)
         draw_momenta(context)
 
-    def _share_turns(self, barostat: openmm.Force) -> None:
-        """Let a short move draw lots. Replicas share the barostat's count, so its turn could always miss some."""
+    def _draw_lots(self, barostat: openmm.Force) -> None:
+        """Decide by lot whether the barostat acts in a short move. Its shared count could always miss some replicas."""
         evaluations, frequency = self.n_steps * self._evaluations_per_step, barostat.getFrequency()
         if evaluations < frequency:
             self._frequencies.append((barostat, frequency))
-            # Whatever the count stands at, a frequency of the move's own length gives it just one turn.
+            # Whatever the count stands at, a frequency of the move's own length lets it act just once.
             barostat.setFrequency(evaluations if np.random.random() * frequency < evaluations else 0)
 
     def _after_integration(self, context: openmm.Context, thermodynamic_state: states.ThermodynamicState) -> None:

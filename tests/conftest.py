@@ -1,3 +1,4 @@
+import contextlib
 import locale
 import os
 import shlex
@@ -51,11 +52,18 @@ def same_locale():
     locale.setlocale(locale.LC_CTYPE, before)
 
 
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capfd):
-    from openmm_gke.cli import main  # only after the environment is set
+@pytest.fixture(autouse=True)
+def cached_builds(request):
+    """Write each program and read each force field only once, unless the test may patch the code that does so."""
+    import caches  # only after the environment is set
 
-    monkeypatch.chdir(tmp_path)
+    with contextlib.nullcontext() if "monkeypatch" in request.fixturenames else caches.in_use():
+        yield
+
+
+@pytest.fixture
+def cli(tmp_path, capfd):
+    from openmm_gke.cli import main  # only after the environment is set
 
     def run(line, status=0):
         capfd.readouterr()
@@ -67,7 +75,8 @@ def cli(tmp_path, monkeypatch, capfd):
         assert code == status, output.err
         return output.err if status == 2 else output.out
 
-    return run
+    with contextlib.chdir(tmp_path):
+        yield run
 
 
 @pytest.fixture

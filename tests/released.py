@@ -6,6 +6,7 @@ So it does for `data/exact1_midway.zip`, which commit a05ff57 wrote with the arg
 """
 
 import contextlib
+import functools
 import io
 import json
 import pickle
@@ -87,6 +88,7 @@ def is_in_first_release(name):
     return not name.startswith(("exact", "groups", "midway"))
 
 
+@functools.cache
 def stored(name):
     later = "exact1_midway.zip" if name.startswith("midway/") else "exact1.zip"
     with zipfile.ZipFile(ARCHIVE if is_in_first_release(name) else DATA / later) as archive:

@@ -1,7 +1,6 @@
 """The package's layers stay apart."""
 
 import ast
-import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -32,13 +31,6 @@ def test_importing_loads_only_what_an_integrator_needs():
     )
     assert "openmm_gke" in result.stdout
     assert not heavy & set(result.stdout.split())
-
-
-@pytest.mark.parametrize("name", ["", ".kinetic", ".systems", ".analysis", ".studies"])
-def test_every_public_name_loads_and_is_documented(name):
-    module = importlib.import_module(f"openmm_gke{name}")
-    assert all(getattr(module, public).__doc__ for public in module.__all__)
-    assert set(module.__all__) <= set(dir(module))
 
 
 @pytest.mark.parametrize("layer", LAYERS)

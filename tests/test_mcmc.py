@@ -77,7 +77,7 @@ def test_the_move_is_exact_with_its_redrawn_momenta(platform):
     assert 0.3 < move.fraction_accepted < 0.95
 
 
-def test_with_gaussian_momenta_it_misses(monkeypatch):
+def test_control_the_move_misses_with_gaussian_momenta(monkeypatch):
     rng = np.random.default_rng(0)
     maxwell = lambda context: context.setVelocities(rng.normal(size=(20, 3)) * np.sqrt(KT / 4))  # noqa: E731
     monkeypatch.setattr("openmm_gke.mcmc.draw_momenta", maxwell)
@@ -217,8 +217,8 @@ def test_with_short_moves_every_replica_gets_its_share_of_volume_moves(barostat,
     assert rates.mean() < share + TOLERANCE * np.sqrt(share / (5 * rounds))
 
 
-def test_without_the_lots_some_replicas_get_none(monkeypatch):
-    monkeypatch.setattr(GHMCMove, "_share_turns", lambda self, barostat: None)
+def test_control_some_replicas_get_no_volume_move_without_drawing_lots(monkeypatch):
+    monkeypatch.setattr(GHMCMove, "_draw_lots", lambda self, barostat: None)
     rates = rate_of_change(volumes_of_replicas(GHMCMove(0.002, 1, 10), "isotropic", range(20)))
     assert rates.min() == 0 < rates.max()
 

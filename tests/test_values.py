@@ -34,14 +34,14 @@ def test_a_time_divided_by_the_step_size_is_a_number_of_steps(kind):
 
 
 @pytest.mark.parametrize("steps", [2.5, np.nan, np.inf, -1, "3"])
-def test_other_counts_are_refused(steps):
+def test_counts_that_are_not_whole_are_refused(steps):
     system = oscillators()
     with pytest.raises(ValueError, match="steps must be an integer"):
         simulate(system, make(GHMC, system)).integrator.step(steps)
 
 
 @pytest.mark.parametrize("form", IN_ANGSTROMS)
-def test_positions_and_directions_with_units(form):
+def test_positions_and_directions_may_have_units(form):
     given = IN_ANGSTROMS[form]
     assert analysis.rmsd(given)(mdtraj.Trajectory(POINTS[None], None))[0] < 0.01
     assert np.allclose(
@@ -50,7 +50,7 @@ def test_positions_and_directions_with_units(form):
     assert np.allclose(gke.Walkers("0", 300, 0, 1, platform=REFERENCE).run(given, 6.0, 1.0).positions[0], POINTS)
 
 
-def test_series_of_quantities():
+def test_a_series_may_hold_quantities():
     values = np.random.default_rng(0).normal(size=200)
     series = [value * unit.angstrom for value in 10 * values]
     result, expected = analysis.estimate(series, 2 * unit.femtosecond), analysis.estimate(values, 0.002)
@@ -63,7 +63,7 @@ def test_series_of_quantities():
     assert analysis.well(analysis.coordinate(0.0), edge)(frames).tolist() == [0, 1]
 
 
-def test_velocities_as_states_give_them():
+def test_velocities_are_taken_as_states_give_them():
     def drawn(velocities):
         axes = analysis.plot_momentum_law(velocities, oscillators(), kinetic.Quadratic(), 300, Figure().subplots())
         return axes.lines[1].get_ydata()
@@ -71,7 +71,7 @@ def test_velocities_as_states_give_them():
     assert np.allclose(drawn([IN_ANGSTROMS["list of Vec3"] / unit.picosecond] * 2), drawn([POINTS] * 2))
 
 
-def test_counts_of_builders_and_studies():
+def test_builders_and_studies_take_whole_floats_as_counts():
     assert systems.wca_dimer(32.0).topology.getNumAtoms() == systems.wca_fluid(32.0).system.getNumParticles() == 32
     assert ENERGY.sample(4.0, seed=1.0).shape == kinetic.center_of_mass_directions(4.0, [1.0])[0].shape
     assert gke.Walkers("0", 300, 0, 1).hitting_times([0], "x > 1", 2.0, 9, velocity=1).times.shape == (2,)

@@ -1,11 +1,12 @@
 """Error bars, sampling efficiency, observables of mdtraj trajectories, and plots."""
 
 from .efficiency import Estimate, autocorrelation, estimate
-from .observables import coordinate, count_crossings, dihedral, distance, rmsd, well
+from .observables import Observable, coordinate, count_crossings, dihedral, distance, rmsd, well
 from .plots import free_energy_profile, plot_free_energy, plot_momentum_law
 
 __all__ = [
     "Estimate",
+    "Observable",
     "autocorrelation",
     "coordinate",
     "count_crossings",

@@ -32,7 +32,13 @@ class Estimate:
 
 
 def autocorrelation(series: ArrayLike) -> Array:
-    """Return the normalized autocorrelation at every lag, of one series or of replicas in rows."""
+    """Return the normalized autocorrelation at every lag, from 0 on.
+
+    Parameters
+    ----------
+    series
+        Numbers or Quantities: one series, or replicas of equal length in rows.
+    """
     return _autocorrelation(_chains(series))
 
 
@@ -46,15 +52,28 @@ def _autocorrelation(chains: Array) -> Array:
 
 
 def estimate(series: ArrayLike, interval: Amount = 1.0, *, circular: bool = False) -> Estimate:
-    """Estimate the mean of a stationary series, or of replicas in rows, sampled every `interval`.
+    """Estimate the mean of a stationary series, with its error.
 
     The autocorrelation of underdamped dynamics oscillates, so it may not be cut at its first zero.
     This sums it under a flat-top window (Politis, 2003) that reaches past the last oscillation.
 
-    mdtraj puts the frames in rows instead. One such column is read as a series, and more draw a warning.
+    Parameters
+    ----------
+    series
+        One series, or replicas of equal length in rows. mdtraj puts the frames in rows instead: one such column is
+        read as a series, and more draw a warning.
+    interval
+        The time between samples, in ps.
+    circular
+        Take the series as angles in radians. The mean is then the direction of their mean unit vector.
 
-    With `circular`, the series holds angles in radians, and the mean is the direction of their mean unit vector.
+    Returns
+    -------
+    Estimate
+        The mean and its standard error, in the unit of the series.
 
+    Examples
+    --------
     >>> result = estimate(np.random.default_rng(0).normal(size=10_000))
     >>> round(result.stderr, 2), result.converged
     (0.01, True)

@@ -16,7 +16,8 @@ from .._warnings import warn
 if TYPE_CHECKING:
     import mdtraj
 
-Observable: TypeAlias = "Callable[[mdtraj.Trajectory], Array]"
+Observable: TypeAlias = Callable[["mdtraj.Trajectory"], Array]
+"""A function from an mdtraj trajectory to one number for each frame."""
 
 
 ANGLE = "rad"
@@ -68,13 +69,29 @@ def _of_atoms(atoms: tuple[int, ...], function: Observable, unit: str = "", pref
 
 
 def coordinate(atom: int = 0, axis: str = "x") -> Observable:
-    """One coordinate of an atom, in nm."""
+    """Return the observable for one coordinate of an atom, in nm.
+
+    Parameters
+    ----------
+    atom
+        Its index.
+    axis
+        "x", "y" or "z".
+    """
     atom, column = integer("atom", atom, minimum=0), "xyz".index(one_of("axis", axis, ("x", "y", "z")))
     return _of_atoms((atom,), lambda trajectory: trajectory.xyz[:, atom, column], "nm")
 
 
 def distance(atoms: Iterable[int], periodic: bool = True) -> Observable:
-    """The distance between two atoms in nm, to the nearest image if `periodic`."""
+    """Return the observable for the distance between two atoms, in nm.
+
+    Parameters
+    ----------
+    atoms
+        Their two indices.
+    periodic
+        Measure to the nearest periodic image.
+    """
     import mdtraj
 
     pair = _exactly(2, atoms)
@@ -82,9 +99,15 @@ def distance(atoms: Iterable[int], periodic: bool = True) -> Observable:
 
 
 def dihedral(atoms: Iterable[int], form: str = "cos") -> Observable:
-    """The "cos" or "sin" of the dihedral of four atoms, or the "angle" in radians.
+    """Return the observable for a dihedral angle.
 
-    The angle jumps at ±π, so average it with `estimate(series, circular=True)`, as `compare` does.
+    Parameters
+    ----------
+    atoms
+        The four indices.
+    form
+        "cos", "sin", or "angle" in radians. The angle jumps at ±π, so average it with
+        `estimate(series, circular=True)`, as `compare` does.
     """
     import mdtraj
 
@@ -96,7 +119,15 @@ def dihedral(atoms: Iterable[int], form: str = "cos") -> Observable:
 
 
 def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable:
-    """The RMSD in nm after superposition, from `reference`: positions of all atoms, or a trajectory's first frame."""
+    """Return the observable for the RMSD after superposition, in nm.
+
+    Parameters
+    ----------
+    reference
+        The positions of all atoms in nm, or a trajectory, whose first frame is used.
+    atoms
+        The indices of the atoms that count. The default is all.
+    """
     import mdtraj
 
     if isinstance(reference, mdtraj.Trajectory):
@@ -113,7 +144,15 @@ def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable
 
 
 def well(observable: Observable, boundary: Amount = 0.0) -> Observable:
-    """1 where `observable` is above `boundary` and 0 elsewhere. It decorrelates only through crossings."""
+    """Return the observable that is 1 above a boundary and 0 elsewhere. It decorrelates only through crossings.
+
+    Parameters
+    ----------
+    observable
+        The one whose value decides.
+    boundary
+        In that observable's unit.
+    """
     if isinstance(observable, Measurement):
         boundary = finite("boundary", boundary, _UNITS.get(observable.unit))
     boundary = finite("boundary", without_units(boundary))
@@ -123,8 +162,17 @@ def well(observable: Observable, boundary: Amount = 0.0) -> Observable:
 
 
 def count_crossings(series: ArrayLike, low: Amount, high: Amount) -> int:
-    """Count passages between the wells below `low` and above `high`. Recrossings in between do not count.
+    """Return the number of passages between two wells. Recrossings in between do not count.
 
+    Parameters
+    ----------
+    series
+        The values of an observable over time.
+    low, high
+        One well lies below `low` and the other above `high`, in the unit of the series.
+
+    Examples
+    --------
     >>> count_crossings([-1, 0.2, -0.2, 1, 0, 1, -1], low=-0.5, high=0.5)
     2
     """

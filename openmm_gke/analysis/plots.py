@@ -38,19 +38,31 @@ def plot_momentum_law(
 ) -> Axes:
     """Plot the sampled law of one component of z against exp(−U/kT), for each shape in use, and the Gaussian.
 
-    `velocities` are OpenMM's, in nm/ps, with the shape (frames, particles, 3). Constrained atoms are left out.
+    Parameters
+    ----------
+    velocities
+        OpenMM's, in nm/ps, with the shape (frames, particles, 3). Constrained atoms are left out.
+    system, kinetic_energy, temperature
+        Those of the run. The temperature is in kelvin.
+    ax
+        Matplotlib's axes to draw on. The default is the current ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     kT, particles = thermal_energy(temperature), Particles.of(system)
     layout = assign_energy(checked_energy("kinetic_energy", kinetic_energy), particles)
     frames = np.array(without_units(velocities), dtype=float, ndmin=3)
-    if frames.shape[1:] != layout.codes.shape:
-        raise ValueError(f"velocities must have the shape (frames, {len(layout.codes)}, 3), got {frames.shape}")
+    if frames.shape[1:] != layout.shape_indices.shape:
+        raise ValueError(f"velocities must have the shape (frames, {len(layout.shape_indices)}, 3), got {frames.shape}")
     z = reduced_momenta(frames, particles.masses, layout, kT)
     free = ((particles.masses > 0) & ~particles.constrained)[:, None]
     if layout.modes:
         groups = [(layout.modes.shape, np.array([layout.modes.project(frame) for frame in z]))]
     else:
-        groups = [(shape, z[:, free & (layout.codes == code)]) for code, shape in enumerate(layout.shapes)]
+        groups = [(shape, z[:, free & (layout.shape_indices == index)]) for index, shape in enumerate(layout.shapes)]
     ax = _axes(ax)
     reaches: dict[float, float] = {}
     for shape, sampled in groups:
@@ -78,7 +90,20 @@ def plot_momentum_law(
 
 
 def free_energy_profile(series: ArrayLike, bins: int = 40) -> tuple[Array, Array, Array]:
-    """Return the centres of the visited bins, −ln of their probability (in kT, 0 at the lowest), and its error."""
+    """Compute the free-energy profile of an observable.
+
+    Parameters
+    ----------
+    series
+        Numbers or Quantities: one series, or replicas of equal length in rows.
+    bins
+        The number of bins. Those that were never visited are left out.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        The centres of the bins, −ln of their probability (in kT, 0 at the lowest), and its standard error.
+    """
     profile = _profile(series, bins)
     centres, free_energy, error = profile[:, np.isfinite(profile[1])]
     return centres, free_energy, error
@@ -97,9 +122,23 @@ def _profile(series: ArrayLike, bins: int) -> Array:
 
 
 def plot_free_energy(series: ArrayLike, ax: Axes | None = None, *, bins: int = 40, label: str | None = None) -> Axes:
-    """Plot the free-energy profile of a time series, or of replicas in rows, with error bars.
+    """Plot the free-energy profile of an observable in kT, with error bars. The line breaks where nothing was sampled.
 
-    The line breaks where nothing was sampled.
+    Parameters
+    ----------
+    series
+        Numbers or Quantities: one series, or replicas of equal length in rows.
+    ax
+        Matplotlib's axes to draw on. The default is the current ones.
+    bins
+        The number of bins.
+    label
+        For the legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     ax = _axes(ax)
     centres, free_energy, error = _profile(series, bins)

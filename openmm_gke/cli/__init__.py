@@ -23,7 +23,9 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        hint = '; a value with its unit is one word, as in 2fs or "2 fs"' * message.startswith("unrecognized arg")
+        hint = (
+            '; a value with its unit is one word, as in 2fs or "2 fs"' if message.startswith("unrecognized arg") else ""
+        )
         self.exit(2, f"{self.prog}: error: {one_line(message)}{'' if ' --' in message else hint}\n")
 
 

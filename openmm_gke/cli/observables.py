@@ -95,7 +95,7 @@ def _torsions(frame: mdtraj.Trajectory, name: str) -> dict[str, list[int]]:
     quartets = getattr(mdtraj, f"compute_{name}")(frame)[0].tolist()
     residues = [frame.topology.atom(atoms[1]).residue for atoms in quartets]
     is_unique = len(set(map(number_of, residues))) == len(residues)
-    labels = [number_of(each) + f", chain={each.chain.index}" * (not is_unique) for each in residues]
+    labels = [number_of(each) + ("" if is_unique else f", chain={each.chain.index}") for each in residues]
     # Numbers that wrap round can still leave two residues with one label.
     return {label + "'" * labels[:index].count(label): quartets[index] for index, label in enumerate(labels)}
 

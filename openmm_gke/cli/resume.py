@@ -80,7 +80,7 @@ def _space_out_frames(
         )
         return checkpoint
     settings["interval"] = usual
-    if start.needs_warm_up(context, checkpoint.step):
+    if start.needs_warm_up(settings, context, checkpoint.step):
         return checkpoint
     print(
         f"The short run had a frame every {crowded} steps, which would slow a long one. It is kept in "

@@ -12,8 +12,9 @@ import openmm
 from openmm import app
 
 from .. import _run_files as files
-from .._platforms import HOST_PRECISION, choose_platform
+from .._platforms import CPU_PRECISION, choose_platform
 from .._tables import aligned
+from ..integrators.recovery import NO_STABLE_STEP
 from ..programs.plan import SPLITTINGS
 from ..runs import start
 from ..runs.averages import table_of
@@ -21,6 +22,7 @@ from ..runs.catalogue import is_molecule
 from ..runs.description import describe
 from ..runs.folder import CheckpointPace, RunFolder
 from ..runs.health import Health, Unhealthy
+from ..runs.kinds import GHMC, KINDS, kind_of
 from ..runs.setup import Setup, new_seed
 from ..runs.summary import summarize
 from ..systems.files.pdb import pdb_text
@@ -31,7 +33,6 @@ from .options import given
 from .progress import step_bar, working
 from .resume import advice_to_resume, reopen, resumed_settings
 
-_HAND_SETTINGS = ("splitting", "momentum_update", "substeps")
 _DEFAULTS = {"kinetic": "quadratic", "steps": 10_000, "substeps": 1, "splitting": "FHF", "momentum_update": "auto"}
 _SETTINGS = (*system.SETTINGS, *_DEFAULTS, "integrator", "step_size", "interval", "seed", "platform", "precision")
 
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--integrator",
-        **values.choice(start.INTEGRATORS),
+        **values.choice(KINDS),
         help="exact tunes itself and is the default for molecules; ghmc is set by hand; langevin has no test",
     )
     by_hand = parser.add_argument_group("settings that select --integrator ghmc")
@@ -83,7 +84,7 @@ def execute(options: argparse.Namespace) -> None:
             _check_free(folder, options)  # another run may have begun there meanwhile
             checkpoint = folder.create(settings, structure, context, integrator_xml)
         with advice_to_resume(folder):
-            if start.needs_warm_up(context, checkpoint.step):
+            if start.needs_warm_up(settings, context, checkpoint.step):
                 checkpoint = _warm_up_in(folder, context, settings)
             summary = _finish(folder, context, settings, checkpoint)
         _report(summary, folder)
@@ -99,7 +100,7 @@ def _new_run(
         settings, topology, context, integrator_xml = _prepare(options, requested)
         structure = pdb_text(topology, context.getState(positions=True))
         # An earlier run is replaced only by one that has shown that it can step.
-        if folder.is_used and start.needs_warm_up(context, 0):
+        if folder.is_used and start.needs_warm_up(settings, context):
             with step_bar(desc="warm-up") as bar:
                 start.warm_up(context, settings, bar.update)
         elif folder.is_used:
@@ -110,20 +111,21 @@ def _new_run(
 
 
 def _warm_up_in(folder: RunFolder, context: openmm.Context, settings: dict[str, Any]) -> files.Checkpoint:
-    """Finish the warm-up with checkpoints. If it fails, free the folder for a run with better settings."""
+    """Finish the warm-up with checkpoints. If its input is at fault, free the folder for a better run."""
     pace = CheckpointPace()
 
     def on_steps(steps: int) -> None:
         bar.update(steps)
-        if pace.is_due and start.needs_warm_up(context, 0):
+        if pace.is_due and start.needs_warm_up(settings, context):
             with pace.saving():
                 files.Checkpoint.at_start(context).save(folder.path)
 
     try:
         with step_bar(desc="warm-up", initial=context.getStepCount()) as bar:
             start.warm_up(context, settings, on_steps)
-    except (Unhealthy, openmm.OpenMMException):
-        folder.clear()
+    except (Unhealthy, openmm.OpenMMException) as error:
+        if isinstance(error, Unhealthy) or str(error) == NO_STABLE_STEP:  # any other, as of a device, may pass
+            folder.clear()
         raise
     return folder.start_again(context, settings)
 
@@ -132,8 +134,8 @@ def _finish(
     folder: RunFolder, context: openmm.Context, settings: dict[str, Any], checkpoint: files.Checkpoint
 ) -> dict[str, Any]:
     integrator = context.getIntegrator()
-    if settings["integrator"] == "exact":
-        print(f"The inner step is {integrator.getInnerStepSize().value_in_unit(openmm.unit.femtosecond):.3g} fs.")
+    if inner_step := kind_of(settings).inner_step(integrator):
+        print(f"The inner step is {1000 * inner_step:.3g} fs.")
     print("Running {steps} steps of {step_size:g} ps on {platform}, seed {seed}.".format(**settings), flush=True)
     began = time.monotonic()
     with step_bar(total=settings["steps"], initial=checkpoint.step) as bar:
@@ -150,7 +152,7 @@ def _report(summary: dict[str, Any], folder: RunFolder) -> None:
     if any(row[-1] == "not converged" for row in table):
         print("A row that is not converged has too small an error bar. --resume with a longer --time extends the run.")
     speed = f" at {summary['ns_per_day']:,.4g} ns/day" if summary["ns_per_day"] > 0 else ""
-    print(f"Simulated {settings['steps'] * settings['step_size']:g} ps{speed}.")
+    print(f"CheckedSystem {settings['steps'] * settings['step_size']:g} ps{speed}.")
     written = f"{files.FINAL}, {files.LOG}, {files.SUMMARY} and {files.FIGURE}"
     print(f"Wrote {summary['frames']} frames, {written} to {folder.path}")
 
@@ -168,7 +170,7 @@ def _check_free(folder: RunFolder, options: argparse.Namespace) -> None:
 
 
 def _integrator_name(settings: dict[str, Any], requested: dict[str, Any]) -> str:
-    by_hand = [name for name in _HAND_SETTINGS if name in requested]
+    by_hand = [name for name in GHMC.hand_settings if name in requested]
     if requested.get("integrator") == "exact" and by_hand:
         raise ValueError(f"{flag(by_hand[0])} does not apply to --integrator exact, which tunes itself")
     tunes_itself = (is_molecule(settings) or "prepare" in settings) and not by_hand
@@ -180,22 +182,22 @@ def _prepare(
 ) -> tuple[dict[str, Any], app.Topology, openmm.Context, str]:
     settings: dict[str, Any] = _DEFAULTS | {"seed": secrets.randbelow(2**31)} | system.settings_of(options) | requested
     settings["integrator"] = _integrator_name(settings, requested)
-    rng = np.random.default_rng(settings["seed"])
+    rng, kind = np.random.default_rng(settings["seed"]), kind_of(settings)
     energy = calls.kinetic_energy(settings["kinetic"], settings.get("w", 1.0))
-    model = system.build_model(settings, new_seed(rng), None if settings["integrator"] == "exact" else False)
-    settings = in_steps(settings, settings.setdefault("step_size", start.usual_step(settings, model.system)))
+    model = system.build_model(settings, new_seed(rng), kind.force_groups)
+    settings = in_steps(settings, settings.setdefault("step_size", kind.usual_step(settings, model.system)))
     if "interval" not in settings:
         settings |= {"interval": start.usual_interval(settings), "default_interval": True}
     check_frames(settings)
     with working("writing the integrator's program"):
-        integrator = start.new_integrator(settings, model.system, energy)
+        integrator = kind.new_integrator(settings, model.system, energy)
     platform, properties = choose_platform(model.system.getNumParticles(), options.platform, options.precision)
     settings["platform"] = platform.getName()
-    settings["precision"] = properties.get("Precision") or HOST_PRECISION[settings["platform"]]
+    settings["precision"] = properties.get("Precision") or CPU_PRECISION[settings["platform"]]
     print(aligned(describe(model.system, model.system.getDefaultPeriodicBoxVectors(), integrator, settings)))
     print("Minimizing, then warming up." if system.will_minimize(settings) else "Warming up.", flush=True)
     bath = (settings[name] for name in ("temperature", "friction", "platform", "precision"))
     setup = Setup.of(system.ready(settings, model), *bath)
     with working("starting the simulation"):
-        context, integrator_xml = start.started(setup, integrator, rng)
+        context, integrator_xml = start.started(settings, setup, integrator, rng)
     return settings, model.topology, context, integrator_xml

@@ -90,7 +90,7 @@ def _type(read: Callable[[str], Any], wanted: str, is_allowed: Callable[[Any], b
 def measure(units: dict[str, unit.Unit], may_be_zero: bool = False, most: float = _LARGEST) -> Callable[[str], float]:
     """A positive value, whose size no arithmetic overflows on."""
     first, *others = units or [""]
-    how = f" in {first}" * bool(first) + f", or with a unit ({', '.join(others)})" * bool(others)
+    how = (f" in {first}" if first else "") + (f", or with a unit ({', '.join(others)})" if others else "")
     least = 0 if may_be_zero else _SMALLEST
     wanted = f"a {'' if may_be_zero else 'positive '}number{how}, from {least:g} to {most:g}"
     return _type(lambda text: quantity(text, units), wanted, lambda value: least <= value <= most)

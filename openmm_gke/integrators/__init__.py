@@ -1,4 +1,4 @@
-"""CustomIntegrator programs, composed from small moves."""
+"""The classes that users hold: their settings, their statistics, their link to a Context and their storage."""
 
 from .exact import ExactLangevinIntegrator
 from .ghmc import GHMCIntegrator
@@ -7,15 +7,17 @@ from .momenta import draw_momenta
 from .reporter import AcceptanceReporter
 from .restore import restore_integrator
 from .statistics import LowAcceptanceWarning, Statistics
-from .walkers import Walkers
+from .walkers import HittingTimes, WalkerFrames, Walkers
 
 __all__ = [
     "AcceptanceReporter",
     "ExactLangevinIntegrator",
     "GHMCIntegrator",
     "GeneralizedLangevinIntegrator",
+    "HittingTimes",
     "LowAcceptanceWarning",
     "Statistics",
+    "WalkerFrames",
     "Walkers",
     "draw_momenta",
     "restore_integrator",

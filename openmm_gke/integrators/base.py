@@ -1,4 +1,4 @@
-"""What all integrators share: their settings, their statistics and their step()."""
+"""What all integrators share: their settings and their statistics."""
 
 import weakref
 from functools import cached_property
@@ -8,104 +8,81 @@ import openmm
 import sympy
 from openmm import unit
 
-from .._arguments import BOLTZMANN, Amount, also_named, integer, non_negative, one_of, positive, thermal_energy
+from .._arguments import BOLTZMANN, Amount, also_named, non_negative, positive, thermal_energy
 from .._warnings import warn
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
+from ..kinetic.layout import Layout
 from ..programs import variables as var
-from ..programs.exact_step import ExactStepWriter
-from ..programs.levels import Groups
+from ..programs.acceptance import Acceptance
 from ..programs.momentum import check_method
-from ..programs.outline import outline
-from ..programs.particles import Particles, assign_energy, checked_system
-from ..programs.plan import SPLITTINGS
+from ..programs.particles import Particles, assign_energy
+from ..programs.plan import Plan
 from ..programs.rules.steps import listing, read_steps
-from ..programs.step import StepWriter
-from .binding import Binding, Given
+from ..programs.writer import Writer
+from .binding import Binding, GivenSystem
 from .description import Description
-from .driver import advance, run_steps
 from .forces import check_forces
-from .groups import checked_groups
 from .precision import CONSTRAINT_TOLERANCE
 from .statistics import Statistics, read_statistics
 from .stored_variables import StoredVariables
-from .watch import AcceptanceWatch
 from .workarounds import binding_of
+
+_CHANGES_OF_TEMPERING = 3  # fewer changes of the temperature are more likely a heating protocol
 
 
 class KineticIntegrator(openmm.CustomIntegrator):
-    """All state lives in OpenMM's object, so states, checkpoints and copies carry it."""
+    """The base of the integrators. All state lives in OpenMM's object, so states, checkpoints and copies carry it.
 
-    _TESTED: ClassVar[bool]
+    Each public class names its plan, its test and its writer. Those hold all that differs between the programs.
+    """
+
+    _PLAN: ClassVar[type[Plan]]
+    _TEST: ClassVar[type[Acceptance]]
+    _WRITER: ClassVar[type[Writer]]
 
     # What Python adds is a cache or a courtesy, and a copy starts from these defaults.
-    _given: Given | None = None
+    _given: GivenSystem | None = None
     _binding: weakref.ref[Binding] | None = None
     _temperature_changes = 0
 
-    def __init__(
-        self,
-        temperature: Amount,
-        frictionCoeff: Amount,
-        stepSize: Amount,
-        system: openmm.System,
-        kineticEnergy: KineticEnergy | None = None,
-        splitting: str = "FHF",
-        momentumUpdate: str = "auto",
-        substeps: int = 1,
-        groups: Groups | None = None,
-    ) -> None:
-        one_of("splitting", splitting, SPLITTINGS)
-        substeps = integer("substeps", substeps)
-        description = self._describe(system, kineticEnergy, splitting, momentumUpdate, substeps, groups)
-        self._build(description, system, temperature, frictionCoeff, stepSize)
+    @staticmethod
+    def _energy_or_default(energy: KineticEnergy | None) -> KineticEnergy:
+        return Quadratic() if energy is None else checked_energy("kineticEnergy", energy)
 
-    def _describe(
-        self,
-        system: openmm.System,
-        kineticEnergy: KineticEnergy | None,
-        splitting: str,
-        momentumUpdate: str,
-        substeps: int,
-        groups: Groups | None,
-    ) -> Description:
-        """Describe the arguments. `_build` adds what depends on the System's particles."""
-        energy = Quadratic() if kineticEnergy is None else checked_energy("kineticEnergy", kineticEnergy)
-        pairs = checked_groups(groups, checked_system(system))
-        return Description(self._TESTED, energy, splitting, momentumUpdate, substeps, groups=pairs)
+    @classmethod
+    def _from_description(cls, description: Description, system: openmm.System, *settings: Amount) -> Self:
+        """Return a new integrator. `settings` are the temperature, the friction and the step size."""
+        integrator = cls.__new__(cls)
+        integrator._build(description, system, *settings)
+        return integrator
 
     def _build(
-        self,
-        description: Description,
-        system: openmm.System,
-        temperature: Amount,
-        frictionCoeff: Amount,
-        stepSize: Amount,
+        self, description: Description, system: openmm.System, temperature: Amount, friction: Amount, step_size: Amount
     ) -> None:
         """Make this the integrator that `description` describes, with the program of this release."""
         kT = thermal_energy(temperature)
-        friction = non_negative("frictionCoeff", frictionCoeff, unit.picosecond**-1)
-        super().__init__(positive("stepSize", stepSize, unit.picosecond))
+        friction = non_negative("frictionCoeff", friction, unit.picosecond**-1)
+        super().__init__(positive("stepSize", step_size, unit.picosecond))
         particles, method = Particles.of(system), description.momentum_update
         check_forces(system)
         layout = assign_energy(description.kinetic_energy, particles, announce=True)
         check_integrable(layout.special_shapes, kT)
         check_method("momentumUpdate", method, layout)
         description = description.for_this_release(particles)
-        writer = ExactStepWriter if description.plan.tunes_itself else StepWriter
-        writer(description.plan, particles, layout, method, description.fingerprint).write(self)
+        self._write_program(description, particles, layout)
         description.attach_to(self)
         self.setConstraintTolerance(CONSTRAINT_TOLERANCE)
-        self._given = Given(system, particles)
+        self._given = GivenSystem(system, particles)
         self._variables.start({var.kT: kT, var.friction: friction}, particles, layout)
+
+    def _write_program(self, description: Description, particles: Particles, layout: Layout) -> None:
+        arguments = (particles, layout, description.momentum_update, description.fingerprint)
+        self._WRITER(description.plan, self._TEST, *arguments).write().emit(self)
 
     @cached_property
     def _description(self) -> Description:
         return Description.read(self)
-
-    @cached_property
-    def _watch(self) -> AcceptanceWatch:
-        return AcceptanceWatch(self._description)
 
     @property
     def _variables(self) -> StoredVariables:
@@ -116,89 +93,104 @@ class KineticIntegrator(openmm.CustomIntegrator):
         return float(self.getStepSize().value_in_unit(unit.picosecond))
 
     def _bound(self) -> Binding | None:
+        """Return the link to this integrator's Context, if it has one."""
         binding = self._binding() if self._binding else None
         if binding is None and (binding := binding_of(self)):
             self._binding = weakref.ref(binding)
         return binding
 
-    def _own_binding(self) -> Binding:
+    def _required_binding(self) -> Binding:
         binding = self._bound()
         if binding is None or binding.integrator is not self:
             raise ValueError("this integrator has no Context of its own; create a Simulation or a Context with it")
         return binding
 
     def _choose(self, setting: sympy.Symbol, value: float) -> None:
+        """Set the temperature or the friction at the script's wish, so that a loaded value draws no warning."""
         self._variables[setting] = value
         if binding := self._bound():
             binding.has_loaded_settings = False
 
     def getTemperature(self) -> unit.Quantity:
-        """Get the temperature of the heat bath."""
+        """Return the temperature of the heat bath, in kelvin."""
         return self._variables[var.kT] / BOLTZMANN * unit.kelvin
 
     @also_named(temp="temperature")
     def setTemperature(self, temperature: Amount) -> None:
-        """Set the temperature of the heat bath, in kelvin."""
+        """Set the temperature of the heat bath.
+
+        Parameters
+        ----------
+        temperature
+            In kelvin.
+        """
         kT = thermal_energy(temperature)
         check_integrable(self._description.shapes.special_shapes, kT)
-        if kT != self._variables[var.kT] and any(
-            shape.energy_scale for shape in self._description.shapes.special_shapes
-        ):
+        shapes = self._description.shapes.special_shapes
+        if kT != self._variables[var.kT] and any(shape.energy_scale for shape in shapes):
             self._temperature_changes += 1
-            if self._temperature_changes == 3:
+            if self._temperature_changes == _CHANGES_OF_TEMPERING:
                 warn(
                     "The temperature keeps changing while energy_scale is fixed. Tempering and replica "
                     "exchange rescale velocities by sqrt(T2/T1), which is exact only without energy_scale."
                 )
         self._choose(var.kT, kT)
-        if self._description.shapes.special_shapes:
-            self._variables.fill(var.scale, kT)
+        if shapes:
+            self._variables.fill(var.kT_per_dof, kT)
 
     def getFriction(self) -> unit.Quantity:
-        """Get the friction coefficient."""
+        """Return the friction coefficient, in 1/ps."""
         return self._variables[var.friction] / unit.picosecond
 
     @also_named(coeff="frictionCoeff")
     def setFriction(self, frictionCoeff: Amount) -> None:
-        """Set the friction coefficient, in 1/ps."""
+        """Set the friction coefficient.
+
+        Parameters
+        ----------
+        frictionCoeff
+            In 1/ps.
+        """
         self._choose(var.friction, non_negative("frictionCoeff", frictionCoeff, unit.picosecond**-1))
 
     @also_named(size="stepSize")
     def setStepSize(self, stepSize: Amount) -> None:
-        """Set the time that one step advances, in ps."""
+        """Set the time that one step advances.
+
+        Parameters
+        ----------
+        stepSize
+            In ps.
+        """
         super().setStepSize(positive("stepSize", stepSize, unit.picosecond))
 
     def getKineticEnergy(self) -> KineticEnergy:
-        """Get the kinetic energy function. `State.getKineticEnergy()` gives its current value."""
+        """Return the kinetic energy function. `State.getKineticEnergy()` gives its current value."""
         return self._description.kinetic_energy
 
-    def getSubsteps(self) -> int:
-        """Get the number of force evaluations in each Hamiltonian move. With groups, it multiplies their counts."""
-        return self._description.substeps
-
     def getGroups(self) -> list[tuple[int, int]] | None:
-        """Get the force groups and their evaluations, from the slowest on, or None without multiple time steps."""
-        return [(group, count) for group, count in self._description.groups] or None
-
-    def _groups_argument(self) -> str:
-        return f", groups={self.getGroups()}" if self._description.groups else ""
+        """Return pairs of a force group and its evaluations, from the slowest on, or None if there are none."""
+        return [(group, count) for group, count in self._description.plan.groups] or None
 
     def getStatistics(self) -> Statistics:
-        """Get the acceptance of both parts and the frozen fraction."""
+        """Return the `Statistics`: the acceptance of both parts, and the frozen fraction."""
         return read_statistics(self)
 
     def resetStatistics(self) -> None:
         """Start the statistics again from zero."""
         self._variables.update(dict.fromkeys(var.COUNTERS, 0))
-        self._watch.forget()
 
     def getProgram(self) -> str:
-        """Get the program that OpenMM runs, one step on each line."""
+        """Return the program that OpenMM runs, one step on each line."""
         return listing(read_steps(self)).rstrip()
 
     def _outline(self) -> list[str]:
-        description = self._description
-        return outline(description.plan, self._step_size, description.momentum_update, description.shapes)
+        """Return one step in words."""
+        raise NotImplementedError
+
+    def _scheme_arguments(self) -> str:
+        """Return the part of `repr` that only this class has."""
+        return ""
 
     def __str__(self) -> str:
         lines, step_size = self._outline(), self._step_size
@@ -206,12 +198,10 @@ class KineticIntegrator(openmm.CustomIntegrator):
         return "\n".join([heading, *lines, "", repr(self), "", "The program that OpenMM runs:", self.getProgram()])
 
     def __repr__(self) -> str:
-        description = self._description
+        rest = self._scheme_arguments() + (f", groups={self.getGroups()}" if self.getGroups() else "")
         return (
             f"{type(self).__name__}({self._variables[var.kT] / BOLTZMANN:g}, {self._variables[var.friction]:g}, "
-            f"{self._step_size:g}, system=..., "
-            f"kineticEnergy={description.kinetic_energy!r}, splitting={description.splitting!r}, "
-            f"momentumUpdate={description.momentum_update!r}, substeps={description.substeps}{self._groups_argument()})"
+            f"{self._step_size:g}, system=..., kineticEnergy={self.getKineticEnergy()!r}{rest})"
         )
 
     def __copy__(self) -> Self:
@@ -222,10 +212,5 @@ class KineticIntegrator(openmm.CustomIntegrator):
         return duplicate
 
     def computeSystemTemperature(self) -> unit.Quantity:
-        """Compute p·∇U/k per degree of freedom. StateDataReporter reports this as the temperature."""
-        return self._own_binding().momenta.temperature(self._variables[var.kT]) * unit.kelvin
-
-    def step(self, steps: int) -> None:
-        """Advance the simulation by `steps` steps."""
-        steps, binding = integer("steps", steps, minimum=0), self._own_binding()
-        run_steps(binding, steps, lambda left: advance(binding, left, self._watch))
+        """Return p·∇U/k per degree of freedom, in kelvin. StateDataReporter reports this as the temperature."""
+        return self._required_binding().momenta.temperature(self._variables[var.kT]) * unit.kelvin

@@ -12,35 +12,37 @@ from openmm import unit
 from sympy import Symbol
 
 from .._arguments import BOLTZMANN, Amount, finite
-from .._platforms import HOST_PRECISION
+from .._platforms import CPU_PRECISION
 from .._warnings import warn
 from ..kinetic.layout import Layout
-from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.particles import Particles, assign_energy
 from ..programs.refusals import ANDERSEN_THERMOSTAT
 from .description import Description
-from .forces import Behaviour, barostats_of, check_forces
+from .forces import ForceBehaviour, barostats_of, check_forces
 from .groups import check_groups_in_context
 from .precision import LOSES_DIGITS, is_single, make_tolerance_reachable
 from .stored_variables import StoredVariables
 from .velocities import Momenta, VelocityWatch
 
 # What another integrator's state or checkpoint must not change.
-_KEPT = {*var.SETTINGS, *var.COUNTERS, var.lanes, var.tested, var.level, own.interval, *own.TUNING, own.wait, own.count}
+_KEPT = {
+    *var.SETTINGS, *var.COUNTERS, *var.TUNING, var.n_components, var.tests_per_update, var.neal_uniform, var.interval,
+    var.steps_to_wait, var.n_drifts,
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
-class Simulated:
+class CheckedSystem:
     """The Context's System, checked against the program."""
 
     particles: Particles
     layout: Layout
-    forces: Behaviour
+    forces: ForceBehaviour
 
 
 @dataclass(frozen=True)
-class Given:
+class GivenSystem:
     """The System that an integrator was built from, and its particles at that time."""
 
     system: openmm.System
@@ -48,12 +50,15 @@ class Given:
 
 
 class Binding:
-    """`given` is passed if the Context's System is the very object that the integrator was built from."""
+    """The link from an integrator to its Context, and what Python knows about the pair.
 
-    def __init__(self, context: openmm.Context, integrator: openmm.CustomIntegrator, given: Given | None) -> None:
+    `given` is passed if the Context's System is the very object that the integrator was built from.
+    """
+
+    def __init__(self, context: openmm.Context, integrator: openmm.CustomIntegrator, given: GivenSystem | None) -> None:
         self._context = weakref.ref(context)
         self.integrator = integrator
-        self.on_host = context.getPlatform().getName() in HOST_PRECISION
+        self.on_cpu = context.getPlatform().getName() in CPU_PRECISION
         self.velocities = VelocityWatch()
         self.has_loaded_settings = False
         self.tuning: dict[Symbol, float] | None = None
@@ -61,7 +66,7 @@ class Binding:
         self.wrapped_box: unit.Quantity | None = None
         """The box when a GPU was last made to wrap its molecules."""
         self._is_single, self._has_warned_of_digits = is_single(context), False
-        self._simulated: Simulated | None = None
+        self._simulated: CheckedSystem | None = None
         self._accepted = given.particles if given else None
 
     @property
@@ -81,26 +86,30 @@ class Binding:
         return Momenta(self.context, self.integrator, self.simulated.particles, self.simulated.layout)
 
     @property
-    def simulated(self) -> Simulated:
+    def simulated(self) -> CheckedSystem:
+        """The Context's System, checked at its first use and after each reinitialize()."""
         if self._simulated is None:
             system = self.context.getSystem()
             check_forces(system)
             self.check_groups()
             particles = Particles.of(system)
             self._check_particles(particles)
-            self._simulated = Simulated(particles, self._layout(particles), Behaviour.of(system))
+            self._simulated = CheckedSystem(particles, self._layout(particles), ForceBehaviour.of(system))
         return self._simulated
 
     def remember_tuning(self) -> None:
+        """Keep the warm-up's state, in case a library rewrites the variables."""
         self.tuning = self.variables.read_tuning()
 
     def forget_system(self) -> None:
+        """Have the System checked again."""
         self._simulated = None
 
     def _layout(self, particles: Particles) -> Layout:
         return assign_energy(self.description.kinetic_energy, particles)
 
     def _check_particles(self, particles: Particles) -> None:
+        """Refuse a System that differs from the program's in a way that matters."""
         description, known = self.description, self._accepted
         differing = [name for name, digest in particles.digests().items() if digest != description.system[name]]
         # Only modes hold masses. All else reads them and the lengths of constraints from the Context.
@@ -116,22 +125,14 @@ class Binding:
                 "given; create the integrator from the System that is simulated, after the last change to it"
             )
         self._accepted = particles
-        if description.tested:
-            self._check_guard(particles)
-
-    def _check_guard(self, particles: Particles) -> None:
-        if self.description.has_unsound_test and (self.description.plan.constrained or not self.on_host):
-            reason = "An earlier release stored this integrator, whose test can fail with constraints or on a GPU"
-        elif particles.are_strongly_coupled and not self.description.verifies_constraints:
-            reason = (
-                "The System has changed so that its constraint solver can fail, which this integrator cannot detect"
-            )
-        else:
-            return
-        warn(f"{reason}. Create the integrator anew, and load a state to continue.")
+        if reason := description.weakness_of_test(particles, self.on_cpu):
+            warn(f"{reason}. Create the integrator anew, and load a state to continue.")
 
     def check_new_context(self) -> None:
-        """openmmtools takes a plain CustomIntegrator for one with no thermostat, adds one, and sets only that."""
+        """Refuse or adapt what can be seen as soon as a Context exists.
+
+        openmmtools takes a plain CustomIntegrator for one with no thermostat, adds one, and sets only that.
+        """
         has_thermostat = var.andersen_temperature.name in self.context.getParameters()
         if has_thermostat and not hasattr(self.integrator, "setTemperature"):
             raise ValueError(ANDERSEN_THERMOSTAT)
@@ -144,47 +145,50 @@ class Binding:
         return self._is_single and self.simulated.forces.has_barostat
 
     def adapt_to_precision(self) -> None:
+        """In single precision, loosen the constraint tolerance, and warn of what a barostat costs."""
         if not self._is_single:
             return
         if self.description.bears_a_loose_tolerance:
             make_tolerance_reachable(self.integrator)
-        wraps_again = self.description.plan.tunes_itself and self.context.getIntegrator() is self.integrator
-        if self.description.tested and not wraps_again and barostats_of(self.context.getSystem()):
+        with_python = self.context.getIntegrator() is self.integrator
+        if self.description.plan.suffers_from_rounding(with_python) and barostats_of(self.context.getSystem()):
             if not self._has_warned_of_digits:
                 warn(LOSES_DIGITS)
             self._has_warned_of_digits = True
 
     def check_groups(self) -> None:
+        """Check the force groups against the System, and tell the program which are integrated."""
         integrated = self.integrator.getIntegrationForceGroups()
-        check_groups_in_context(self.description.groups, self.context.getSystem(), integrated)
+        check_groups_in_context(self.description.plan.groups, self.context.getSystem(), integrated)
         self.variables.copy_integration_groups()
 
     @contextmanager
     def loading(self, has_velocities: bool, has_variables: bool) -> Iterator[None]:
         """Keep the settings and statistics unless the enclosed load brings this integrator's own."""
-        before, is_own = self.variables.read_all(), False
+        before, is_same_integrator = self.variables.read_all(), False
         try:
             yield
             self.variables.check_format()
-            is_own = has_variables and self.variables.are_own()
+            is_same_integrator = has_variables and self.variables.are_from_this_integrator()
         finally:
             self.wrapped_box = None
-            if is_own:
+            if is_same_integrator:
                 self.tuning = None
                 if self.variables[var.kT] != before[var.kT] and self.description.shapes.special_shapes:
-                    self.variables.fill(var.scale, self.variables[var.kT])  # a replica's light State lacks it
+                    self.variables.fill(var.kT_per_dof, self.variables[var.kT])  # a replica's light State lacks it
                 self.has_loaded_settings |= any(self.variables[name] != before[name] for name in var.SETTINGS)
-                if has_velocities and self.variables[var.lanes]:  # they come from this integrator's own steps
+                if has_velocities and self.variables[var.n_components]:  # they come from this integrator's own steps
                     self.velocities.note_drawn()
             elif has_velocities:
                 self.velocities.note_replaced()
-            if has_variables and not is_own:
+            if has_variables and not is_same_integrator:
                 kept = {name: value for name, value in before.items() if name in _KEPT}
                 self.variables.start(kept, self.simulated.particles, self.simulated.layout)
                 self.velocities.note_new_start()
             self.variables.copy_integration_groups()
 
     def correct_gaussian_velocities(self, temperature: Amount) -> None:
+        """Redraw the momenta whose law at `temperature` is not the Gaussian."""
         kT = BOLTZMANN * finite("temperature", temperature, unit.kelvin)
         if self.description.shapes.special_shapes and kT > 0:
             self.momenta.redraw_special(kT)

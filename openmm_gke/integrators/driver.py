@@ -1,26 +1,26 @@
 """Python's step(): it runs the program as the plan says, and leaves a tested state whatever interrupts it."""
 
 from collections.abc import Callable
+from typing import cast
 
 import openmm
 
 from .._arguments import BOLTZMANN
 from .._warnings import warn
 from ..programs import variables as var
-from ..programs.plan import BETWEEN_CALLS
-from ..programs.refusals import BLOW_UP
+from ..programs.plan import BETWEEN_CALLS, GHMCPlan
+from ..programs.stored_layout import FORMAT_VERSION
 from .binding import Binding
 from .snapshot import Clock, Snapshot
-from .watch import AcceptanceWatch
 
 
 def run_steps(binding: Binding, steps: int, advance: Callable[[int], int]) -> None:
     """Run `steps` steps. `advance` is given the number that is left, runs some, and returns how many."""
     _begin(binding)
-    variables, resting = binding.variables, BETWEEN_CALLS | {var.owner: binding.description.owner}
+    variables, resting = binding.variables, BETWEEN_CALLS | {var.scheme_id: binding.description.scheme_id}
     # Here and below a `finally` block would not do, since Ctrl-C can arrive inside it.
     try:
-        variables.update({var.on_host: binding.on_host, var.driver: int(binding.simulated.forces.trust)})
+        variables.update({var.on_cpu: binding.on_cpu, var.trust: int(binding.simulated.forces.trust)})
         while steps:
             steps -= advance(steps)
         variables.update(resting)
@@ -29,20 +29,12 @@ def run_steps(binding: Binding, steps: int, advance: Callable[[int], int]) -> No
         raise
 
 
-def advance(binding: Binding, steps: int, watch: AcceptanceWatch) -> int:
-    """Run some of `steps` of an integrator that is set by hand, up to the watch's next look. Return how many."""
-    allowed = watch.before_steps(binding)
-    stretch = Stretch(binding, 1 if binding.simulated.forces.may_raise else min(steps, allowed))
-    stretch.run()
-    watch.after_steps(binding, stretch.steps)
-    return stretch.steps
-
-
 def _begin(binding: Binding) -> None:
-    variables, simulated, description = binding.variables, binding.simulated, binding.description
-    if not variables.are_own():  # loaded before this library was imported
+    """Catch up with what the script has done since the last call: a load, new velocities, new force groups."""
+    variables, simulated = binding.variables, binding.simulated
+    if not variables.are_from_this_integrator():  # loaded before this library was imported
         variables.check_format()
-        if variables[var.version] != var.FORMAT_VERSION:
+        if variables[var.format_version] != FORMAT_VERSION:
             raise ValueError("another integrator's checkpoint has overwritten this one; import openmm_gke first")
         variables.start({name: variables[name] for name in var.SETTINGS}, simulated.particles, simulated.layout)
     variables.copy_integration_groups()
@@ -55,14 +47,12 @@ def _begin(binding: Binding) -> None:
         )
     if binding.velocities.needs_look:
         binding.velocities.look(binding.momenta, variables[var.kT], has_friction=variables[var.friction] > 0)
-    if not description.tested:
-        variables[var.blown_up] = 0
-    if description.plan.virtual_sites:
+    if binding.description.plan.virtual_sites:
         binding.context.computeVirtualSites()
 
 
-class Stretch:
-    """Steps that run with no look from Python in between, and where they started."""
+class Segment:
+    """Consecutive steps that run with no look from Python in between. It remembers where they started."""
 
     def __init__(self, binding: Binding, steps: int) -> None:
         self.steps = steps
@@ -70,25 +60,23 @@ class Stretch:
         self._snapshot = Snapshot(binding) if self._may_stop_midway() else None
 
     def _may_stop_midway(self) -> bool:
+        """Return whether an exception could leave an untested proposal in the Context."""
         return self._binding.simulated.forces.may_interrupt
 
     def run(self) -> None:
-        is_tested = self._binding.description.tested
+        """Run the steps and set the clock. After an exception, return to the last whole step."""
         try:
             self._call_program()
             self._clock.set_to(self.steps)
-        except BaseException as error:
+        except BaseException:
             self._recover()
-            if not is_tested and "Particle coordinate is NaN" in str(error):
-                raise openmm.OpenMMException(BLOW_UP) from error
             raise
-        if not is_tested and self._binding.variables[var.blown_up]:
-            raise openmm.OpenMMException(BLOW_UP)
 
     def _call_program(self) -> None:
-        self._call(self.steps * self._binding.description.plan.calls_per_step(self._binding.on_host))
+        self._call(self.steps * cast(GHMCPlan, self._binding.description.plan).calls_per_step(self._binding.on_cpu))
 
     def _call(self, calls: int) -> None:
+        """Call the program so many times."""
         binding = self._binding
         if not binding.simulated.forces.may_raise:
             openmm.CustomIntegrator.step(binding.integrator, calls)
@@ -98,6 +86,7 @@ class Stretch:
             openmm.CustomIntegrator.step(binding.integrator, 1)
 
     def _recover(self) -> None:
+        """Make the state and the clock those of the last whole step."""
         self._binding.integrator.setStepSize(self._clock.step_size)
         if self._snapshot:
             self._snapshot.restore()

@@ -5,19 +5,20 @@ from functools import cached_property
 import openmm
 from openmm import unit
 
-from .._arguments import BOLTZMANN, Amount, integer
+from .._arguments import Amount, integer
 from ..kinetic import KineticEnergy
-from ..programs import exact_variables as own
 from ..programs import variables as var
-from ..programs.levels import Groups
+from ..programs.exact_step import ExactStepWriter
+from ..programs.metropolis import MetropolisTest
 from ..programs.outline import exact_outline
-from ..programs.plan import SELF_TUNED
+from ..programs.plan import SelfTuningPlan
 from ..programs.stages import default_interval
 from .base import KineticIntegrator
+from .description import Description
 from .driver import run_steps
 from .exact_driver import advance
 from .exact_watch import ExactWatch
-from .groups import prepared_groups
+from .groups import GroupsArgument, checked_groups
 
 _NO_CEILING = 1e30  # ps
 
@@ -45,8 +46,8 @@ class ExactLangevinIntegrator(KineticIntegrator):
     kineticEnergy
         One of `openmm_gke.kinetic`. The default is `Quadratic()`. Constrained atoms stay quadratic.
     groups
-        Multiple time steps: pairs of a force group and its evaluations in one inner step. The default is what
-        `prepare_system` has set up, and otherwise none.
+        Multiple time steps: pairs of a force group and its evaluations in one inner step. The default,
+        "auto", is what `prepare_system` has set up, if anything. An empty list switches them off.
 
     Examples
     --------
@@ -60,7 +61,7 @@ class ExactLangevinIntegrator(KineticIntegrator):
     (True, 50)
     """
 
-    _TESTED = True
+    _PLAN, _TEST, _WRITER = SelfTuningPlan, MetropolisTest, ExactStepWriter
 
     def __init__(
         self,
@@ -69,61 +70,64 @@ class ExactLangevinIntegrator(KineticIntegrator):
         stepSize: Amount,
         system: openmm.System,
         kineticEnergy: KineticEnergy | None = None,
-        groups: Groups | None = None,
+        groups: GroupsArgument = "auto",
     ) -> None:
-        if groups is None and isinstance(system, openmm.System):
-            groups = prepared_groups(system)
-        description = self._describe(system, kineticEnergy, "FH", "auto", SELF_TUNED, groups)
+        plan = SelfTuningPlan(groups=checked_groups(groups, system, default="auto"))
+        description = Description(plan, self._energy_or_default(kineticEnergy), "auto")
         self._build(description, system, temperature, frictionCoeff, stepSize)
 
     @cached_property
-    def _exact_watch(self) -> ExactWatch:
+    def _watch(self) -> ExactWatch:
         return ExactWatch()
 
     def step(self, steps: int) -> None:
-        """Advance the simulation by `steps` steps. After the first warm-up, no trajectory outlasts them."""
-        steps, binding, watch = integer("steps", steps, minimum=0), self._own_binding(), self._exact_watch
+        """Advance the simulation.
+
+        Parameters
+        ----------
+        steps
+            The number of steps, each of `stepSize`. After the first warm-up, no trajectory outlasts them.
+        """
+        steps, binding, watch = integer("steps", steps, minimum=0), self._required_binding(), self._watch
         watch.note_call(binding, steps)
         run_steps(binding, steps, lambda left: advance(binding, left, self.getInterval(), watch))
 
     def isWarmedUp(self) -> bool:
-        """Get whether the inner step is fixed, so that the run is exact. It is not during a warm-up or a retune."""
+        """Return whether the inner step is fixed, so that the run is exact. It is not in a warm-up or a retune."""
         return self._variables.is_warmed_up()
 
     def retune(self) -> None:
         """Choose the inner step afresh at the next step. Unlike the integrator's own retunes, this can lengthen it."""
         variables = self._variables
         variables.restart_warm_up(ceiling=0 if variables.is_in_first_warm_up() else _NO_CEILING)
-        self._exact_watch = ExactWatch()
+        self._watch = ExactWatch()
         if binding := self._bound():
             binding.tuning = None
 
     def getInterval(self) -> int:
-        """Get the most steps that one trajectory covers."""
-        return round(self._variables[own.interval]) or default_interval(self._step_size)
+        """Return the most steps that one trajectory covers."""
+        return round(self._variables[var.interval]) or default_interval(self._step_size)
 
     def setInterval(self, steps: int | None) -> None:
-        """Set the most steps that one trajectory covers. None gives the default: 0.5 ps, and 25 to 500 steps."""
-        self._variables[own.interval] = 0 if steps is None else integer("steps", steps)
-        self._variables[own.wait] = min(self._variables[own.wait], self.getInterval() - 1)
+        """Set the most steps that one trajectory covers.
+
+        Parameters
+        ----------
+        steps
+            Their number. None gives the default: 0.5 ps, and 25 to 500 steps.
+        """
+        self._variables[var.interval] = 0 if steps is None else integer("steps", steps)
+        self._variables[var.steps_to_wait] = min(self._variables[var.steps_to_wait], self.getInterval() - 1)
 
     def getInnerStepSize(self) -> unit.Quantity:
-        """Get the longest inner step that the warm-up has chosen so far."""
-        return (self._variables[own.inner_step] or self._step_size) * unit.picosecond
+        """Return the longest inner step that the warm-up has chosen so far, in ps."""
+        return (self._variables[var.inner_step] or self._step_size) * unit.picosecond
 
     def getSubsteps(self) -> int:
-        """Get the number of inner steps in the latest trajectory."""
-        return round(self._variables[own.count]) // self._description.plan.drifts_per_substep
+        """Return the number of inner steps in the latest trajectory."""
+        return round(self._variables[var.n_drifts]) // self._description.plan.drifts_per_substep
 
     def _outline(self) -> list[str]:
-        inner_step = self._variables[own.inner_step] if self.isWarmedUp() else None
-        return exact_outline(
-            self._description.plan, self._step_size, self.getInterval(), inner_step, self._description.shapes
-        )
-
-    def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({self._variables[var.kT] / BOLTZMANN:g}, {self._variables[var.friction]:g}, "
-            f"{self._step_size:g}, system=..., "
-            f"kineticEnergy={self.getKineticEnergy()!r}{self._groups_argument()})"
-        )
+        inner_step = self._variables[var.inner_step] if self.isWarmedUp() else None
+        plan, shapes = self._description.plan, self._description.shapes
+        return exact_outline(plan, self._TEST, self._step_size, self.getInterval(), inner_step, shapes)

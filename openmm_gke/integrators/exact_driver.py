@@ -1,11 +1,10 @@
 """ExactLangevinIntegrator's part of step(): it divides the steps among trajectories, none of which outlasts them."""
 
-from ..programs import exact_variables as own
 from ..programs import variables as var
-from ..programs.stages import split
+from ..programs.stages import trajectory_lengths
 from . import recovery
 from .binding import Binding
-from .exact_stretches import IdleStretch, TrajectoryStretch
+from .exact_segments import IdleSegment, TrajectorySegment
 from .exact_watch import ExactWatch
 from .statistics import read_counters
 
@@ -18,7 +17,7 @@ def advance(binding: Binding, steps: int, interval: int, watch: ExactWatch) -> i
     if binding.variables.awaits_retune():
         recovery.retune(binding, min(steps, interval), watch)
     taken = 0
-    for length in split(steps, interval):
+    for length in trajectory_lengths(steps, interval):
         covered = _cover(binding, length, watch)
         taken += covered
         if covered < length:
@@ -29,34 +28,37 @@ def advance(binding: Binding, steps: int, interval: int, watch: ExactWatch) -> i
 def _undo_rewrite(binding: Binding) -> None:
     """Bring back the tuning if it was set back with no load. openmmtools rewrites every global before each move."""
     variables, latest = binding.variables, binding.tuning
-    if latest and (variables[own.trials] < latest[own.trials] or variables[own.ceiling] != latest[own.ceiling]):
+    if latest and (
+        variables[var.warm_up_counter] < latest[var.warm_up_counter]
+        or variables[var.step_ceiling] != latest[var.step_ceiling]
+    ):
         variables.update(latest)
 
 
 def _warm_up(binding: Binding, steps: int, watch: ExactWatch) -> int:
     """Run one trial, or the steps that the latest still covers. Only these trials may outlast a call."""
-    trials, wait = binding.variables[own.trials], round(binding.variables[own.wait])
-    stretch = IdleStretch(binding, min(steps, wait)) if wait > 0 else TrajectoryStretch(binding, steps, length=None)
-    stretch.run()
+    counter, wait = binding.variables[var.warm_up_counter], round(binding.variables[var.steps_to_wait])
+    segment = IdleSegment(binding, min(steps, wait)) if wait > 0 else TrajectorySegment(binding, steps, length=None)
+    segment.run()
     binding.remember_tuning()
     recovery.check_some_step_is_stable(binding)
-    watch.note_warm_up(binding, trials)
-    return stretch.steps
+    watch.note_warm_up(binding, counter)
+    return segment.steps
 
 
 def _cover(binding: Binding, length: int, watch: ExactWatch) -> int:
     """Run one trajectory for at most `length` steps, and return how many it has covered."""
     variables, counters = binding.variables, read_counters(binding.integrator)
-    is_production, inner_step = variables.is_warmed_up(), variables[own.inner_step]
-    stretch = TrajectoryStretch(binding, length, length)
-    stretch.run()
+    is_production, inner_step = variables.is_warmed_up(), variables[var.inner_step]
+    segment = TrajectorySegment(binding, length, length)
+    segment.run()
     if is_production and recovery.recover_if_needed(binding, length, watch):
         if not variables[var.accepted]:  # the script still gets the motion that it asked for
-            stretch.take_back()
-        watch.note_retune(inner_step, variables[own.inner_step])
-        return stretch.steps
+            segment.take_back()
+        watch.note_retune(inner_step, variables[var.inner_step])
+        return segment.steps
     binding.remember_tuning()
     recovery.check_some_step_is_stable(binding)
     if is_production:
-        watch.note_production(binding, counters, stretch.failure)
-    return stretch.steps
+        watch.note_production(binding, counters, segment.failure)
+    return segment.steps

@@ -5,7 +5,6 @@ import openmm
 from openmm import unit
 
 from .._warnings import warn
-from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.stages import FLOOR_KNOWN, SETTLED, TUNED
 from ..programs.verdicts import is_frozen
@@ -16,12 +15,12 @@ from .short_calls import HANDED_IN, HandedInForces, short_call_complaint
 from .statistics import LowAcceptanceWarning, read_counters, statistics_of
 from .watch import solver_complaint
 
-_WINDOW = 25  # trajectories
-_SLOWEST = 8  # force evaluations for each step
+_WINDOW = 25  # trajectories: the fewest in which an acceptance below 5% shows
+_SLOWEST = 8  # force evaluations for each step; a usual step size needs at most a few
 
 
 class ExactWatch:
-    """Gives each kind of warning once."""
+    """Is told of each event of a run, and gives each kind of warning once."""
 
     def __init__(self) -> None:
         self._given: set[str] = set()
@@ -29,28 +28,28 @@ class ExactWatch:
         self._handed_in = HandedInForces()
 
     def note_call(self, binding: Binding, steps: int) -> None:
-        """The script has asked for `steps` steps."""
+        """Note that the script has asked for `steps` steps."""
         if "short" not in self._given and self._handed_in.are_seen(binding.context, steps):
             self._warn("short", f"A CustomExternalForce gets new forces before every step. {HANDED_IN}")
             self._given.add("floor")  # such forces can pass for jumps in the energy
 
-    def note_warm_up(self, binding: Binding, trials_before: float) -> None:
-        """The warm-up has advanced from `trials_before`."""
+    def note_warm_up(self, binding: Binding, counter_before: float) -> None:
+        """Note that the warm-up has advanced from `counter_before`."""
         variables = binding.variables
-        is_at_a_turn = any(trials_before < turn <= variables[own.trials] for turn in (SETTLED, TUNED))
-        if is_at_a_turn and "gradient" not in self._given and (complaint := gradient_complaint(binding.context)):
+        ends_a_stage = any(counter_before < end <= variables[var.warm_up_counter] for end in (SETTLED, TUNED))
+        if ends_a_stage and "gradient" not in self._given and (complaint := gradient_complaint(binding.context)):
             self._warn("gradient", complaint)
             self._given.add("floor")  # such forces pass for jumps in the energy
-        if trials_before < FLOOR_KNOWN <= variables[own.trials] < TUNED:
-            spread = variables[own.floor_square] - variables[own.floor_error] ** 2
-            floor = floor_variance(variables[own.floor_acceptance], spread)
+        if counter_before < FLOOR_KNOWN <= variables[var.warm_up_counter] < TUNED:
+            spread = variables[var.floor_square] - variables[var.floor_error] ** 2
+            floor = floor_variance(variables[var.floor_acceptance], spread)
             if found := obstacle(floor, binding.context.getSystem()):
                 self._warn("floor", *found)
-        if trials_before < TUNED <= variables[own.trials]:
-            self._judge_inner_step(variables[own.inner_step], binding.integrator.getStepSize())
+        if counter_before < TUNED <= variables[var.warm_up_counter]:
+            self._judge_inner_step(variables[var.inner_step], binding.integrator.getStepSize())
 
     def note_retune(self, old_step: float, new_step: float) -> None:
-        """The run has retuned itself. The steps are in ps."""
+        """Announce that the run has retuned itself. The steps are in ps."""
         self._window[:] = 0
         outcome = f"is now {1000 * new_step:.3g} fs" if new_step < old_step else "stays, but these positions must relax"
         self._warn(
@@ -63,7 +62,7 @@ class ExactWatch:
     def note_production(
         self, binding: Binding, counters_before: list[float], failure: openmm.OpenMMException | None
     ) -> None:
-        """An exact trajectory has run. `failure` is what a Force raised on it."""
+        """Note that an exact trajectory has run. `failure` is what a Force raised on it."""
         if failure:
             self._warn(
                 "raised",
@@ -72,7 +71,7 @@ class ExactWatch:
                 "getStatistics().nonfinite_proposals counts them.",
             )
         self._window += np.subtract(read_counters(binding.integrator), counters_before)
-        if self._window[var.COUNTERS.index(var.h_tests)] >= _WINDOW:
+        if self._window[var.COUNTERS.index(var.hamiltonian_tests)] >= _WINDOW:
             self._judge_window(binding)
 
     def _judge_inner_step(self, inner_step: float, step_size: unit.Quantity) -> None:
@@ -88,15 +87,13 @@ class ExactWatch:
         window = statistics_of(self._window.tolist())
         self._window[:] = 0
         if is_frozen(window.hamiltonian_acceptance):
-            is_old = not binding.description.retunes_itself
-            self._warn(
-                "frozen",
+            message = (
                 f"{window.hamiltonian_accepted} of the last {_WINDOW} trajectories were accepted, so the simulation is "
                 "nearly frozen. If the System or the positions have changed since the warm-up, call retune()."
-                + " An earlier release stored this integrator; one that is created anew does that by itself."
-                * is_old,
-                LowAcceptanceWarning,
             )
+            if not binding.description.can_retune:
+                message += " An earlier release stored this integrator; one that is created anew does that by itself."
+            self._warn("frozen", message, LowAcceptanceWarning)
         elif complaint := short_call_complaint(window, binding):
             self._warn("short", complaint)
         if complaint := solver_complaint(window, binding.description):

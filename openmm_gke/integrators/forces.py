@@ -27,46 +27,52 @@ EWALD_METHODS = (openmm.NonbondedForce.Ewald, openmm.NonbondedForce.PME, openmm.
 
 
 def has_energy(force: openmm.Force) -> bool:
+    """Return whether `force` adds to the energy, and does not only update the Context."""
     return type(force).__name__ not in {"CMMotionRemover", *_BAROSTATS}
 
 
 @dataclass(frozen=True)
-class Behaviour:
+class ForceBehaviour:
+    """What Python's step() must expect of a System's Forces."""
+
     trust: Trust
     may_raise: bool
-    """In any evaluation."""
+    """Whether any evaluation may raise an exception."""
     has_barostat: bool
 
     @property
     def may_interrupt(self) -> bool:
-        """A barostat raises too, in the middle of a move, when the box becomes too small."""
+        """Whether a step can raise. A barostat does so too, in the middle of a move, when the box becomes too small."""
         return self.may_raise or self.trust < Trust.NOTHING_TO_UPDATE
 
     @classmethod
-    def of(cls, system: openmm.System) -> "Behaviour":
-        """Any Force that is not listed here, such as a PythonForce or a plugin's, may do anything at any step."""
+    def of(cls, system: openmm.System) -> "ForceBehaviour":
+        """Read it from `system`. A Force that is not listed here, such as a PythonForce, may do anything."""
         kinds = {kind for force in system.getForces() for kind in kinds_in(force)}
         has_barostat = bool(barostats_of(system))
         if unknown_kinds(system):
-            return cls(Trust.DRIVEN, True, has_barostat)
+            return cls(Trust.FORCES_MAY_CHANGE, True, has_barostat)
         trust = Trust.FORCES_CONSTANT if has_barostat else Trust.NOTHING_TO_UPDATE
         return cls(trust, bool(kinds & _ITERATIVE), has_barostat)
 
 
 def barostats_of(system: openmm.System) -> list[openmm.Force]:
+    """Return the Monte Carlo barostats."""
     return [force for force in system.getForces() if type(force).__name__ in _BAROSTATS]
 
 
 def may_be_a_signal(error: openmm.OpenMMException) -> bool:
-    """Ctrl-C and sys.exit() inside a PythonForce arrive with no text, or with a number."""
+    """Return whether `error` may be a Ctrl-C or sys.exit() in a PythonForce. Those have no text, or a number."""
     return not str(error).strip("-0123456789")
 
 
 def unknown_kinds(system: openmm.System) -> set[str]:
+    """Return the names of the kinds of Force whose behaviour is not listed here."""
     return {kind for force in system.getForces() for kind in kinds_in(force)} - _PLAIN - _ITERATIVE - _BAROSTATS
 
 
 def kinds_in(force: openmm.Force) -> Iterator[str]:
+    """Yield the class name of `force`, and of each Force inside it."""
     yield type(force).__name__
     if isinstance(force, openmm.CustomCVForce):
         for index in range(force.getNumCollectiveVariables()):
@@ -82,6 +88,7 @@ def kinds_in(force: openmm.Force) -> Iterator[str]:
 
 
 def check_forces(system: openmm.System) -> None:
+    """Refuse the Forces with which no integrator here is exact."""
     for force in system.getForces():
         if isinstance(force, openmm.AndersenThermostat):
             raise ValueError(

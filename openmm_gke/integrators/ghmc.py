@@ -1,9 +1,11 @@
 """Langevin dynamics made exact by Metropolis tests."""
 
-from .base import KineticIntegrator
+from ..programs.metropolis import CachingMetropolisTest
+from ..programs.plan import GHMCPlan
+from .manual import ManualIntegrator
 
 
-class GHMCIntegrator(KineticIntegrator):
+class GHMCIntegrator(ManualIntegrator):
     """Generalized hybrid Monte Carlo with any kinetic energy U(p): exact at every step size.
 
     It samples exp(−(V(q) + U(p))/kT). The Hamiltonian part H is integrated and then tested, and a
@@ -32,7 +34,8 @@ class GHMCIntegrator(KineticIntegrator):
         number uses a two-stage scheme, which is accepted more often than Verlet's.
     groups
         Multiple time steps, as in `openmm.MTSIntegrator`: pairs of a force group and its evaluations in one
-        substep, such as `[(0, 1), (1, 2)]`. Each count must divide the next larger one.
+        substep, such as `[(0, 1), (1, 2)]`. Each count must divide the next larger one. By default there
+        are none. "auto" takes those that `prepare_system` has set up.
 
     Examples
     --------
@@ -47,4 +50,4 @@ class GHMCIntegrator(KineticIntegrator):
     True
     """
 
-    _TESTED = True
+    _PLAN, _TEST = GHMCPlan, CachingMetropolisTest

@@ -2,13 +2,16 @@
 
 import itertools
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import openmm
 
 from .._arguments import integer
 from ..programs.levels import MOST_GROUPS, Groups
+from ..programs.particles import checked_system
 from .forces import EWALD_METHODS, has_energy
+
+GroupsArgument: TypeAlias = Groups | Literal["auto"] | None
 
 FAST_GROUP, FAST_EVALUATIONS = 20, 2
 """Where prepare_system() puts the bonded forces. Other tools take their groups from either end of the range."""
@@ -20,6 +23,7 @@ BONDED = (
 
 
 def groups_in_use(system: openmm.System) -> dict[int, list[openmm.Force]]:
+    """Return the Forces that have an energy in each force group."""
     used: dict[int, list[openmm.Force]] = {}
     for force in filter(has_energy, system.getForces()):
         used.setdefault(force.getForceGroup(), []).append(force)
@@ -30,29 +34,32 @@ def groups_in_use(system: openmm.System) -> dict[int, list[openmm.Force]]:
 
 
 def bonded_forces(system: openmm.System) -> list[openmm.Force]:
-    """Return those that hold any term."""
+    """Return the bonded Forces that hold any term."""
     counts = [f"getNum{terms}" for terms in ("Bonds", "Angles", "Torsions")]
     return [f for f in system.getForces() if isinstance(f, BONDED) and any(getattr(f, n, int)() for n in counts)]
 
 
-def prepared_groups(system: openmm.System) -> Groups | None:
+def prepared_groups(system: openmm.System) -> Groups:
     """Return the multiple time steps that prepare_system() has set up, if it has."""
     used = groups_in_use(system)
     if FAST_GROUP not in used or len(used) == 1 or not all(isinstance(force, BONDED) for force in used[FAST_GROUP]):
-        return None
+        return ()
     return [(group, FAST_EVALUATIONS if group == FAST_GROUP else 1) for group in used]
 
 
-def checked_groups(groups: Any, system: openmm.System) -> Groups:
-    """Return the pairs from the slowest group to the fastest, or none for None."""
-    if groups is None:
+def checked_groups(groups: Any, system: openmm.System, default: GroupsArgument) -> Groups:
+    """Return the pairs that `groups=` stands for, from the slowest group to the fastest. None stands for `default`."""
+    groups, system = default if groups is None else groups, checked_system(system)
+    if isinstance(groups, str) and groups == "auto":
+        groups = prepared_groups(system)
+    if isinstance(groups, list | tuple) and not groups:
         return ()
     try:
         given = [(group, count) for group, count in groups]
     except (TypeError, ValueError):
         given = []
     if not given:
-        raise ValueError(f"groups must be pairs (force group, evaluations), such as [(0, 1), (1, 2)]; got {groups!r}")
+        raise ValueError(f'groups must be pairs (force group, count) as in [(0, 1), (1, 2)], or "auto"; got {groups!r}')
     pairs = [[integer("a force group in groups", g, minimum=0), integer("a count in groups", n)] for g, n in given]
     pairs.sort(key=lambda pair: pair[::-1])
     listed = [group for group, _ in pairs]
@@ -71,6 +78,7 @@ def checked_groups(groups: Any, system: openmm.System) -> Groups:
 
 
 def check_groups_in_context(groups: Groups, system: openmm.System, integrated: int) -> None:
+    """Refuse a Context in which an energy would silently drop out. `integrated` is its mask of force groups."""
     if integrated & 1 and not integrated >> FAST_GROUP & 1 and _has_moved_all_bonds(system):
         raise ValueError(
             f"setIntegrationForceGroups leaves out force group {FAST_GROUP}, to which prepare_system has moved the "
@@ -88,12 +96,14 @@ def _has_moved_all_bonds(system: openmm.System) -> bool:
 
 
 def _unlisted(listed: list[int], system: openmm.System, integrated: int) -> Iterable[tuple[int, str]]:
+    """Return each integrated group that is in use and not listed, with the kind of its first Force."""
     used = groups_in_use(system)
     return [(group, type(used[group][0]).__name__) for group in used if group not in listed and integrated >> group & 1]
 
 
 def excluded_bits(groups: Groups, integrated: int) -> int:
-    """
+    """Return a bit for each listed group that is not in the mask `integrated`.
+
     >>> bin(excluded_bits([(5, 1), (0, 2), (7, 2)], integrated=0b1))
     '0b101'
     """

@@ -8,7 +8,7 @@ import openmm
 
 
 class LightStates:
-    """Takes them through a second Context, which has no forces and whose integrator has the globals alone."""
+    """Makes such States, through a second Context that has no forces and whose integrator has the globals alone."""
 
     def __init__(self, context: openmm.Context, integrator: openmm.CustomIntegrator) -> None:
         system, parameters = openmm.System(), openmm.CustomExternalForce("0")
@@ -26,7 +26,7 @@ class LightStates:
         context.loadCheckpoint(checkpoint)
 
     def fits(self, context: openmm.Context) -> bool:
-        """Whether `context` still has the same parameters."""
+        """Return whether `context` still has the same parameters."""
         return list(context.getParameters()) == self._parameters
 
     def with_globals(self, state: openmm.State) -> openmm.State:

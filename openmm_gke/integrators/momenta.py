@@ -10,9 +10,14 @@ from .workarounds import current_binding
 
 
 def draw_momenta(context: openmm.Context, seed: int | None = None) -> None:
-    """Draw the Context's momenta exactly from exp(−U/kT), with its constraints applied.
+    """Draw a Context's momenta exactly from exp(−U/kT), with its constraints applied.
 
-    U and the temperature are those of the Context's integrator. Set the positions first.
+    Parameters
+    ----------
+    context
+        One whose positions are set. U and the temperature are those of its integrator.
+    seed
+        For the random numbers. By default they differ in every call.
     """
     if not isinstance(context, openmm.Context):
         raise ValueError(f"context must be an openmm.Context, such as simulation.context; got {context!r}")

@@ -14,6 +14,8 @@ _WORTH_A_WARNING = 0.5
 _HOPELESS = 10  # a tenth is accepted
 # Each tolerance, and the time that it adds to a force evaluation. The variance goes as the tolerance squared.
 _TOLERANCES = {1e-4: "a tenth", 1e-5: "a third"}
+_CLEARLY_LOOSER = 1.5  # a tolerance that is closer than this factor to the next would gain too little
+_HARDLY_ANY = 0.01  # a ratio to a lower acceptance would mean nothing
 
 
 def acceptance(variance: float) -> float:
@@ -48,9 +50,9 @@ def obstacle(floor: float, system: openmm.System) -> tuple[str, type[Warning]] |
             "Use GeneralizedLangevinIntegrator or LangevinMiddleIntegrator, which have no test."
         ), LowAcceptanceWarning
     then = acceptance(left + _OF_THE_STEP)
-    gain = f"{then / now:.1f} times as many" if now > 0.01 else "instead of hardly any"
+    gain = f"{then / now:.1f} times as many" if now > _HARDLY_ANY else "instead of hardly any"
     return (
-        f"The energy jumps{' at the cutoff' * bool(_with_cutoff(system))}, so that only about {now:.0%} of the "
+        f"The energy jumps{' at the cutoff' if _with_cutoff(system) else ''}, so that only about {now:.0%} of the "
         f"trajectories can be accepted. {remedy} Up to {then:.0%} would then be accepted, {gain}."
     ), LowAcceptanceWarning if floor > _HOPELESS else UserWarning
 
@@ -65,7 +67,7 @@ def _remedy(floor: float, system: openmm.System) -> tuple[str, float]:
     nonbonded = [force for force in system.getForces() if isinstance(force, openmm.NonbondedForce)]
     given = max((f.getEwaldErrorTolerance() for f in nonbonded if f.getNonbondedMethod() in EWALD_METHODS), default=0)
     for tolerance, cost in _TOLERANCES.items():
-        left = floor * (tolerance / given) ** 2 if given > 1.5 * tolerance else math.inf
+        left = floor * (tolerance / given) ** 2 if given > _CLEARLY_LOOSER * tolerance else math.inf
         if left < _WORTH_A_WARNING or (tolerance == min(_TOLERANCES) and left < floor):
             return (
                 f"Pass ewaldErrorTolerance={tolerance:.0e} to createSystem, which adds about {cost} to the time of "
@@ -76,4 +78,4 @@ def _remedy(floor: float, system: openmm.System) -> tuple[str, float]:
         return "Pass nonbondedMethod=NoCutoff to createSystem, or a longer nonbondedCutoff.", 0
     if not all(force.getUseSwitchingFunction() for force in cut):
         return "Pass a switchDistance to createSystem, or call setUseSwitchingFunction(True) on the Force.", 0
-    return "Make each Force's energy continuous, and on a GPU use mixed precision.", floor * (floor > _HOPELESS)
+    return "Make each Force's energy continuous, and on a GPU use mixed precision.", floor if floor > _HOPELESS else 0

@@ -2,7 +2,7 @@
 
 import openmm
 
-from .._platforms import HOST_PRECISION
+from .._platforms import CPU_PRECISION
 
 CONSTRAINT_TOLERANCE = 1e-6
 """An error in a constraint is an error in reversibility, so this is tighter than OpenMM's default."""
@@ -19,8 +19,9 @@ LOSES_DIGITS = (
 
 
 def is_single(context: openmm.Context) -> bool:
+    """Return whether `context` runs in single precision."""
     platform = context.getPlatform()
-    has_choice = platform.getName() not in HOST_PRECISION and "Precision" in platform.getPropertyNames()
+    has_choice = platform.getName() not in CPU_PRECISION and "Precision" in platform.getPropertyNames()
     return bool(has_choice and platform.getPropertyValue(context, "Precision") == "single")
 
 

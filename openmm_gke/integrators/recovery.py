@@ -10,14 +10,13 @@ from typing import TypeVar
 import openmm
 from sympy import Symbol
 
-from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.alarm import ALARM, FAR_OFF_ERROR, LEAST_KEPT_SHARE
 from ..programs.stages import RELAXING
 from ..programs.variables import Trust
 from ..programs.verdicts import is_frozen
 from .binding import Binding
-from .exact_stretches import TrajectoryStretch
+from .exact_segments import TrajectorySegment
 from .exact_watch import ExactWatch
 from .snapshot import Snapshot
 
@@ -26,7 +25,11 @@ _SUSPICIOUS_DEFICIT = ALARM / 3
 # Positions count as stuck if the run would stay frozen for so many trajectories. Equilibrium has merely sticky ones.
 _STUCK_TRAJECTORIES = 40
 _CALIBRATION = 12  # trajectories that measure a new step's acceptance at their full length
-_NO_STEP_IS_STABLE = 1e-14  # ps
+_HOPELESS_STEP = 1e-14  # ps; no finite force needs a step this small
+NO_STABLE_STEP = (
+    "no step is small enough for these positions, whose energy or forces are infinite or NaN. Move apart "
+    "the atoms that lie on top of each other, and check that the positions obey the constraints"
+)
 
 Result = TypeVar("Result")
 
@@ -34,14 +37,14 @@ Result = TypeVar("Result")
 def recover_if_needed(binding: Binding, length: int, watch: ExactWatch) -> bool:
     """After a trajectory of `length` steps, retune if such ones keep failing. Return whether the run was retuned."""
     variables = binding.variables
-    if not (binding.description.retunes_itself and _is_suspicious(binding)):
+    if not (binding.description.can_retune and _is_suspicious(binding)):
         return False
-    old_step, is_needed = variables[own.inner_step], False
+    old_step, is_needed = variables[var.inner_step], False
     if _reaches_alarm(binding, length):
         variables.update(_rehearsed_tuning(binding, length, watch))
         # If the step suits the System in equilibrium, only the present positions can be at fault, or nothing is.
-        is_needed = variables[own.inner_step] < old_step or _is_stuck(binding, length)
-    variables[own.deficit] = 0
+        is_needed = variables[var.inner_step] < old_step or _is_stuck(binding, length)
+    variables[var.deficit] = 0
     if is_needed:
         _start_relaxing(binding)
     return is_needed
@@ -55,17 +58,15 @@ def retune(binding: Binding, length: int, watch: ExactWatch) -> None:
 
 def check_some_step_is_stable(binding: Binding) -> None:
     """Raise if settling has shrunk the step to nothing, and let the next call try again."""
-    if 0 < binding.variables[own.inner_step] < _NO_STEP_IS_STABLE:
-        binding.variables.restart_warm_up(binding.variables[own.ceiling])
+    if 0 < binding.variables[var.inner_step] < _HOPELESS_STEP:
+        binding.variables.restart_warm_up(binding.variables[var.step_ceiling])
         binding.tuning = None
-        raise openmm.OpenMMException(
-            "no step is small enough for these positions, whose energy or forces are infinite or NaN. Move apart "
-            "the atoms that lie on top of each other, and check that the positions obey the constraints"
-        )
+        raise openmm.OpenMMException(NO_STABLE_STEP)
 
 
 def _is_suspicious(binding: Binding) -> bool:
-    deficit, is_far_off = binding.variables[own.deficit], not abs(binding.variables[var.error]) < FAR_OFF_ERROR
+    """Return whether the latest trajectories call for a look ahead."""
+    deficit, is_far_off = binding.variables[var.deficit], not abs(binding.variables[var.energy_error]) < FAR_OFF_ERROR
     return deficit > (0 if is_far_off else _SUSPICIOUS_DEFICIT)
 
 
@@ -73,23 +74,24 @@ def _reaches_alarm(binding: Binding, length: int) -> bool:
     """Look ahead: rehearse the run as it would go on, until its deficit is paid off or calls for a retune."""
 
     def run() -> bool:
-        while 0 < binding.variables[own.deficit] < ALARM:
+        while 0 < binding.variables[var.deficit] < ALARM:
             _rehearse_trajectory(binding, length)
-        return binding.variables[own.deficit] >= ALARM
+        return binding.variables[var.deficit] >= ALARM
 
     return _rehearsal(binding, run)
 
 
 def _is_stuck(binding: Binding, length: int) -> bool:
+    """Return whether nearly every trajectory from the present positions would fail."""
     return is_frozen(_rehearsal(binding, lambda: _mean_acceptance(binding, length, _STUCK_TRAJECTORIES)))
 
 
 def _mean_acceptance(binding: Binding, length: int, count: int) -> float:
-    """Rehearse `count` trajectories of `length` steps."""
-    before = binding.variables[var.h_rejection]
+    """Return the mean acceptance probability of `count` rehearsed trajectories of `length` steps."""
+    before = binding.variables[var.hamiltonian_rejection_sum]
     for _ in range(count):
         _rehearse_trajectory(binding, length)
-    return 1 - (binding.variables[var.h_rejection] - before) / count
+    return 1 - (binding.variables[var.hamiltonian_rejection_sum] - before) / count
 
 
 def _rehearsed_tuning(binding: Binding, length: int, watch: ExactWatch) -> dict[Symbol, float]:
@@ -98,30 +100,32 @@ def _rehearsed_tuning(binding: Binding, length: int, watch: ExactWatch) -> dict[
 
     def run() -> dict[Symbol, float]:
         if variables.is_warmed_up():
-            variables.restart_warm_up(ceiling=variables[own.inner_step])
+            variables.restart_warm_up(ceiling=variables[var.inner_step])
         while not variables.is_warmed_up():
-            trials = variables[own.trials]
+            counter = variables[var.warm_up_counter]
             _rehearse_trajectory(binding, None)
             check_some_step_is_stable(binding)
-            watch.note_warm_up(binding, trials)
+            watch.note_warm_up(binding, counter)
         tuning = variables.read_tuning()
         # Long trajectories may fail at any step, as against a hard wall. That must not raise alarm after alarm.
         acceptance = _mean_acceptance(binding, length, _CALIBRATION)
-        return tuning | {own.floor_acceptance: min(tuning[own.floor_acceptance], acceptance / LEAST_KEPT_SHARE)}
+        return tuning | {var.floor_acceptance: min(tuning[var.floor_acceptance], acceptance / LEAST_KEPT_SHARE)}
 
     return _rehearsal(binding, run)
 
 
 def _start_relaxing(binding: Binding) -> None:
+    """Begin the stage in which the atoms follow a release of energy."""
     variables = binding.variables
-    variables.update({own.trials: RELAXING, own.ceiling: variables[own.inner_step], own.unsettled: 0})
+    variables.update({var.warm_up_counter: RELAXING, var.step_ceiling: variables[var.inner_step], var.unsettled: 0})
     binding.remember_tuning()
 
 
 def _rehearse_trajectory(binding: Binding, length: int | None) -> None:
-    stretch = TrajectoryStretch(binding, 1, length, is_rehearsal=True)
-    stretch.run()
-    stretch.take_back()
+    """Run one trajectory, and take no simulated time for it."""
+    segment = TrajectorySegment(binding, 1, length, is_rehearsal=True)
+    segment.run()
+    segment.take_back()
 
 
 def _rehearsal(binding: Binding, run: Callable[[], Result]) -> Result:
@@ -129,7 +133,7 @@ def _rehearsal(binding: Binding, run: Callable[[], Result]) -> Result:
     start = Snapshot(binding)
     # A `finally` block would not do, since Ctrl-C can arrive inside it.
     try:
-        binding.variables[var.driver] = Trust.NOTHING_TO_UPDATE
+        binding.variables[var.trust] = Trust.NOTHING_TO_UPDATE
         result = run()
         start.restore()
     except BaseException:

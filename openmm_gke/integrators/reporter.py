@@ -49,12 +49,26 @@ class AcceptanceReporter:
         self._previous: Statistics | None = None
 
     def describeNextReport(self, simulation: app.Simulation) -> dict[str, Any]:
+        """Return the steps until the next report. OpenMM calls this.
+
+        Parameters
+        ----------
+        simulation
+            The Simulation that is reported on.
+        """
         now = _statistics(simulation.integrator)
         if self._previous is None or now.steps < self._previous.steps:
             self._previous = now
         return {"steps": self._interval - simulation.currentStep % self._interval, "periodic": None, "include": []}
 
     def report(self, simulation: app.Simulation, state: openmm.State) -> None:
+        """Write one line. OpenMM calls this.
+
+        Parameters
+        ----------
+        simulation, state
+            The Simulation that is reported on, and its present State.
+        """
         if self._needs_header:
             print("#" + self._separator.join(f'"{header}"' for header in _HEADERS), file=self._out)
             self._needs_header = False

@@ -16,16 +16,26 @@ def restore_integrator(
 ) -> ExactLangevinIntegrator | GHMCIntegrator | GeneralizedLangevinIntegrator:
     """Turn the plain CustomIntegrator that `XmlSerializer` returns into what was serialized.
 
-    The object itself changes class, so it may already belong to a Context.
+    Parameters
+    ----------
+    integrator
+        A deserialized integrator of this library. It may already belong to a Context.
 
+    Returns
+    -------
+    ExactLangevinIntegrator, GHMCIntegrator or GeneralizedLangevinIntegrator
+        The same object, with its class changed.
+
+    Examples
+    --------
     >>> from openmm_gke import systems
     >>> text = openmm.XmlSerializer.serialize(GHMCIntegrator(300, 1, 0.002, systems.wca_fluid().system))
     >>> type(restore_integrator(openmm.XmlSerializer.deserialize(text))).__name__
     'GHMCIntegrator'
     """
     plan = Description.read(integrator).plan
-    tested = ExactLangevinIntegrator if plan.tunes_itself else GHMCIntegrator
-    original = tested if plan.tested else GeneralizedLangevinIntegrator
+    classes = (ExactLangevinIntegrator, GHMCIntegrator, GeneralizedLangevinIntegrator)
+    original = next(cls for cls in classes if cls._PLAN is type(plan))
     if not isinstance(integrator, original):
         integrator.__class__ = original
     return integrator
@@ -36,9 +46,9 @@ def with_current_program(stored: KineticIntegrator, system: openmm.System) -> Ki
     description = Description.read(stored)
     if description.revision >= REVISION:
         return stored
-    rebuilt = type(stored).__new__(type(stored))
+    settings = (stored.getTemperature(), stored.getFriction(), stored.getStepSize())
     with warnings.catch_warnings(action="ignore"):  # they were given when it was first built
-        rebuilt._build(description, system, stored.getTemperature(), stored.getFriction(), stored.getStepSize())
+        rebuilt = stored._from_description(description, system, *settings)
     rebuilt.setRandomNumberSeed(stored.getRandomNumberSeed())
     rebuilt.setConstraintTolerance(stored.getConstraintTolerance())
     rebuilt.setIntegrationForceGroups(stored.getIntegrationForceGroups())

@@ -5,11 +5,10 @@ import re
 import openmm
 from openmm import unit
 
-from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.stages import default_interval
 from ..programs.trajectory import substeps_for
-from ..programs.verdicts import progress
+from ..programs.verdicts import relative_diffusion
 from .binding import Binding
 from .statistics import Statistics
 
@@ -29,17 +28,17 @@ def short_call_complaint(window: Statistics, binding: Binding) -> str | None:
     """Return a warning if the trajectories in `window` were so short that most of the speed was lost."""
     variables, step_size = binding.variables, binding.integrator.getStepSize().value_in_unit(unit.picosecond)
     steps, interval = window.steps / window.hamiltonian_attempts, default_interval(step_size)
-    interval = min(interval, round(variables[own.interval]) or interval)
+    interval = min(interval, round(variables[var.interval]) or interval)
     if binding.description.n_particles < _LARGE:
         return None
 
     def speed(length: float, acceptance: float) -> float:
-        time, inner_step = length * step_size, variables[own.inner_step]
-        kept = progress(acceptance, variables[var.friction] * time, time / inner_step)
+        time, inner_step = length * step_size, variables[var.inner_step]
+        kept = relative_diffusion(acceptance, variables[var.friction] * time, time / inner_step)
         return kept * time / (substeps_for(time, inner_step) + 1)
 
     now = window.hamiltonian_acceptance
-    share = speed(steps, now) / speed(interval, min(now, _KEPT_OF_FLOOR * variables[own.floor_acceptance] or now))
+    share = speed(steps, now) / speed(interval, min(now, _KEPT_OF_FLOOR * variables[var.floor_acceptance] or now))
     if share >= _WORTH_A_WARNING:
         return None
     period = "step" if steps == 1 else f"{steps:.3g} steps"

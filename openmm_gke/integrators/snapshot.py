@@ -8,7 +8,7 @@ from .binding import Binding
 
 
 class Clock:
-    """The time and the step count of one moment. OpenMM's own count calls, and on CPU ignore a new step size."""
+    """Remembers the time and the step count of one moment. OpenMM's own count calls, and not our steps."""
 
     def __init__(self, binding: Binding) -> None:
         self._context = context = binding.context

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import openmm
 
 from ..programs import variables as var
+from ..programs.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -61,30 +62,33 @@ def _mean(total: float, count: int) -> float:
     return total / count if count else math.nan
 
 
-_COUNTERS = [var.GLOBALS.index(counter) for counter in var.COUNTERS]
+_COUNTERS = [Plan().index_of_global[counter] for counter in var.COUNTERS]
 
 
 def read_counters(integrator: openmm.CustomIntegrator) -> list[float]:
+    """Return the values of the variables in `COUNTERS`."""
     return list(map(integrator.getGlobalVariable, _COUNTERS))
 
 
 def read_statistics(integrator: openmm.CustomIntegrator) -> Statistics:
+    """Return the statistics of one of our integrators, also if it has lost its class."""
     return statistics_of(read_counters(integrator))
 
 
 def statistics_of(counters: Iterable[float]) -> Statistics:
+    """Return the statistics for values of `COUNTERS`, or for differences between them."""
     value = dict(zip(var.COUNTERS, counters, strict=True))
     return Statistics(
         steps=round(value[var.steps]),
-        hamiltonian_attempts=round(value[var.h_tests]),
-        hamiltonian_accepted=round(value[var.h_tests] - value[var.h_rejected]),
-        nonfinite_proposals=round(value[var.h_nonfinite]),
-        momentum_attempts=round(value[var.p_tests]),
-        momentum_accepted=round(value[var.p_tests] - value[var.p_rejected]),
-        _hamiltonian_rejection=value[var.h_rejection],
-        _momentum_rejection=value[var.p_rejection],
-        _observations=round(value[var.observed]),
-        _frozen=value[var.frozen],
+        hamiltonian_attempts=round(value[var.hamiltonian_tests]),
+        hamiltonian_accepted=round(value[var.hamiltonian_tests] - value[var.hamiltonian_rejections]),
+        nonfinite_proposals=round(value[var.nonfinite_proposals]),
+        momentum_attempts=round(value[var.momentum_tests]),
+        momentum_accepted=round(value[var.momentum_tests] - value[var.momentum_rejections]),
+        _hamiltonian_rejection=value[var.hamiltonian_rejection_sum],
+        _momentum_rejection=value[var.momentum_rejection_sum],
+        _observations=round(value[var.observations]),
+        _frozen=value[var.frozen_fraction_sum],
     )
 
 

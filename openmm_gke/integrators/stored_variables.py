@@ -6,17 +6,20 @@ from sympy import Symbol
 
 from .._arguments import Array
 from ..kinetic.layout import Layout
-from ..programs import exact_variables as own
-from ..programs import levels
 from ..programs import variables as var
-from ..programs.geometry import FAILURES_BEFORE_PROJECTION
+from ..programs.geometry import REJECTIONS_BEFORE_REPAIR
 from ..programs.particles import Particles
 from ..programs.stages import TUNED
-from .description import SMALLEST_OWNER, Description, check_format
+from ..programs.stored_layout import FORMAT_VERSION
+from .description import SMALLEST_SCHEME_ID, Description, check_format
 from .groups import excluded_bits
+
+_LARGEST_FORMAT, _SMALLEST_FINGERPRINT = 1000, 1e6  # a real state is within these, and arbitrary numbers hardly ever
 
 
 class StoredVariables:
+    """An integrator's global variables as a mapping from their symbols, and the rules for writing the others."""
+
     def __init__(self, integrator: openmm.CustomIntegrator, description: Description) -> None:
         self._integrator, self._description = integrator, description
         self._index = description.plan.index_of_global
@@ -28,13 +31,16 @@ class StoredVariables:
         self._integrator.setGlobalVariable(self._index[variable], value)
 
     def read_all(self) -> dict[Symbol, float]:
-        return {variable: self[variable] for variable in self._description.plan.global_variables}
+        """Return every global variable."""
+        return {variable: self[variable] for variable in self._index}
 
     def update(self, values: dict[Symbol, float] | dict[Symbol, int]) -> None:
+        """Set several global variables."""
         for variable, value in values.items():
             self[variable] = value
 
     def fill(self, variable: Symbol, values: Array | float) -> None:
+        """Set a per-DOF variable to `values`, which broadcast to (particles, 3)."""
         array = np.broadcast_to(np.asarray(values, dtype=float), (self._description.n_particles, 3))
         if (array == array[0]).all():
             try:  # before a Context exists, one row stands for any number of particles
@@ -47,18 +53,20 @@ class StoredVariables:
     def start(self, kept: dict[Symbol, float], particles: Particles, layout: Layout) -> None:
         """Write every variable as for a new integrator, except for the settings and statistics in `kept`."""
         identity = {
-            var.version: var.FORMAT_VERSION,
+            var.format_version: FORMAT_VERSION,
             var.fingerprint: self._description.fingerprint,
-            var.owner: self._description.owner,
+            var.scheme_id: self._description.scheme_id,
         }
-        chain = {var.stale: 1, var.failures: FAILURES_BEFORE_PROJECTION}
-        self.update(dict.fromkeys(self._description.plan.global_variables, 0.0) | kept | identity | chain)
+        chain = {var.is_stale: 1, var.rejections_in_a_row: REJECTIONS_BEFORE_REPAIR}
+        self.update(dict.fromkeys(self._index, 0.0) | kept | identity | chain)
         self.fill_constants(particles, layout)
 
     def fill_constants(self, particles: Particles, layout: Layout) -> None:
         """Write the variables for each particle that the program reads and never computes."""
-        self.fill(var.scale, self[var.kT])
-        self.fill(var.code, np.where(particles.constrained[:, None], -particles.reach()[:, None], layout.codes))
+        self.fill(var.kT_per_dof, self[var.kT])
+        self.fill(
+            var.shape_index, np.where(particles.constrained[:, None], -particles.reach()[:, None], layout.shape_indices)
+        )
         if layout.modes:
             for (_, variable), direction in zip(
                 var.mode_variables(layout.n_modes), layout.modes.directions, strict=True
@@ -71,39 +79,42 @@ class StoredVariables:
             self._integrator.setPerDofVariable(index, np.zeros((1, 3)))
 
     def copy_integration_groups(self) -> None:
-        """A program cannot ask for them, and a loaded state brings another integrator's."""
-        if groups := self._description.groups:
-            self[levels.excluded] = excluded_bits(groups, self._integrator.getIntegrationForceGroups())
+        """Tell the program which force groups are integrated. It cannot ask, and a load brings another's."""
+        if groups := self._description.plan.groups:
+            self[var.excluded_groups] = excluded_bits(groups, self._integrator.getIntegrationForceGroups())
 
     def read_tuning(self) -> dict[Symbol, float]:
-        return {variable: self[variable] for variable in own.TUNING}
+        """Return the state of the warm-up."""
+        return {variable: self[variable] for variable in var.TUNING}
 
     def restart_warm_up(self, ceiling: float) -> None:
-        """`ceiling` is the longest inner step that it may choose, or 0 if it counts as the first warm-up."""
-        self.update(dict.fromkeys([*own.TUNING, own.wait], 0.0) | {own.ceiling: ceiling})
+        """Begin a warm-up that may choose a step up to `ceiling` (ps). With 0 it counts as the first."""
+        self.update(dict.fromkeys([*var.TUNING, var.steps_to_wait], 0.0) | {var.step_ceiling: ceiling})
 
     def is_warmed_up(self) -> bool:
-        return self[own.trials] >= TUNED
+        """Return whether the run is in production."""
+        return self[var.warm_up_counter] >= TUNED
 
     def is_in_first_warm_up(self) -> bool:
-        """A program from an earlier release runs every warm-up as the first."""
-        return not (self.is_warmed_up() or (self[own.ceiling] and self._description.retunes_itself))
+        """Return whether trials run in simulated time. Under an earlier release's program, all warm-ups do."""
+        return not (self.is_warmed_up() or (self[var.step_ceiling] and self._description.can_retune))
 
     def awaits_retune(self) -> bool:
-        return 0 <= self[own.trials] < TUNED and not self.is_in_first_warm_up()
+        """Return whether a later warm-up has been asked for, and not yet rehearsed."""
+        return 0 <= self[var.warm_up_counter] < TUNED and not self.is_in_first_warm_up()
 
     def check_format(self) -> None:
-        # Another integrator's checkpoint leaves arbitrary numbers here, which must not pass for a later format.
-        if self[var.version] in range(1000) and self[var.fingerprint].is_integer() and self[var.fingerprint] > 1e6:
-            check_format(self[var.version], "state")
+        """Refuse a state from a later release. Another integrator's checkpoint leaves arbitrary numbers, which pass."""
+        version, fingerprint = self[var.format_version], self[var.fingerprint]
+        if version in range(_LARGEST_FORMAT) and fingerprint.is_integer() and fingerprint > _SMALLEST_FINGERPRINT:
+            check_format(version, "state")
 
-    def are_own(self) -> bool:
-        """Whether they come from an integrator with the same System and arguments, apart from the three settings."""
+    def are_from_this_integrator(self) -> bool:
+        """Return whether they come from one with the same System and arguments, apart from the three settings."""
         description = self._description
-        if self[var.version] != var.FORMAT_VERSION or self[var.fingerprint] != description.fingerprint:
+        if self[var.format_version] != FORMAT_VERSION or self[var.fingerprint] != description.fingerprint:
             return False
-        if self[var.owner] >= SMALLEST_OWNER or description.plan.tunes_itself or description.groups:
-            return self[var.owner] == description.owner
-        # The first release names no owner. There a test shows by what it leaves behind.
-        has_stepped, was_tested = self[var.lanes] > 0, bool(self[var.accepted] or self[var.error])
-        return not has_stepped or was_tested == description.tested
+        if self[var.scheme_id] >= SMALLEST_SCHEME_ID:
+            return self[var.scheme_id] == description.scheme_id
+        shows_a_test = bool(self[var.accepted] or self[var.energy_error])
+        return description.fits_first_release(self[var.n_components] > 0, shows_a_test)

@@ -22,6 +22,8 @@ def reduced_momenta(velocities: Array, masses: Array, layout: Layout, kT: float)
 
 @dataclass(frozen=True)
 class Momenta:
+    """Reads and writes a Context's velocities as z = p/√(mε). kT is in kJ/mol."""
+
     context: openmm.Context
     integrator: openmm.CustomIntegrator
     particles: Particles
@@ -34,6 +36,7 @@ class Momenta:
         return reduced_momenta(speeds, self.particles.masses, self.layout, kT)
 
     def write(self, z: Array, kT: float) -> None:
+        """Set z."""
         masses = self.particles.masses[:, None]
         squared_speeds = np.divide(self.layout.energy_scales(kT), masses, out=np.zeros_like(z), where=masses > 0)
         self.context.setVelocities(z * np.sqrt(squared_speeds))
@@ -42,11 +45,11 @@ class Momenta:
     def report_kinetic_energy(self, z: Array, kT: float) -> None:
         """Write the part of U that the program hands to OpenMM's kinetic-energy expression."""
         layout, moving = self.layout, np.broadcast_to(self.particles.masses[:, None] > 0, z.shape)
-        joint = np.array([shape.dimension > 1 for shape in layout.shapes])[layout.codes]
+        joint = np.array([shape.dimension > 1 for shape in layout.shapes])[layout.shape_indices]
         if layout.modes or joint.any():
             separable = np.where(joint, 0, z**2 / 2 if layout.modes else layout.value(z))
             excess = np.sum(layout.energy_scales(kT) * (layout.value(z) - separable), where=bool(layout.modes) | moving)
-            self.integrator.setPerDofVariableByName(var.excess.name, np.full_like(z, excess / moving.sum()))
+            self.integrator.setPerDofVariableByName(var.collective_energy.name, np.full_like(z, excess / moving.sum()))
 
     def temperature(self, kT: float) -> float:
         """Return p·∇U/k per degree of freedom, in kelvin. The centre of mass moves, so it counts."""
@@ -55,6 +58,7 @@ class Momenta:
         return float(virial / (BOLTZMANN * self.particles.degrees_of_freedom))
 
     def draw(self, kT: float, rng: np.random.Generator) -> None:
+        """Draw all momenta from exp(−U/kT), and apply the constraints."""
         self.write(self.layout.sample(kT, rng), kT)
         if len(self.particles.pairs):
             self.context.applyVelocityConstraints(self.integrator.getConstraintTolerance())
@@ -72,28 +76,33 @@ class VelocityWatch:
     The evidence is the log of the likelihood ratio. Under the right law it passes t with a chance below exp(−t).
     """
 
-    _EVIDENCE_AT_A_START = 5
-    _CERTAIN = 30
-    _REPEATS = 3
+    _EVIDENCE_AT_A_START = 5  # a needless redraw does no harm there
+    _CERTAIN = 30  # a chance of 1e-13
+    _REPEATS = 3  # wrong draws in a row. A few are a start, and more are a protocol
 
     def __init__(self) -> None:
         self._is_pending = self._has_warned = False
         self.note_new_start()
 
     def note_new_start(self) -> None:
+        """Forget the evidence, since a new run begins."""
         self._is_start, self._evidence, self._draws = True, 0.0, 0
 
     def note_replaced(self) -> None:
+        """Note that the velocities were set from outside."""
         self._is_pending = True
 
     def note_drawn(self) -> None:
+        """Note that they follow the right law."""
         self._is_pending = False
 
     @property
     def needs_look(self) -> bool:
+        """Whether `look` must precede the next step."""
         return self._is_pending or self._is_start
 
     def look(self, momenta: Momenta, kT: float, has_friction: bool) -> None:
+        """Redraw new velocities that are plainly Gaussian and too hot, and warn if they keep coming."""
         if self._is_pending and momenta.layout.special_shapes:
             self._inspect(momenta, kT, has_friction)
         self._is_pending = self._is_start = False

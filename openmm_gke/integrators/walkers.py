@@ -24,13 +24,16 @@ from ..programs.plan import SPLITTINGS
 from ..programs.walkers import ACCEPTED, CLOCK, COORDINATES, WalkerProgram
 
 _COST_OF_REPACKING = 400_000  # walker-steps; a smaller Context pays once this many have been wasted
-_WALKER_STEPS_PER_LOOK = 200_000
-_STEPS_PER_LOOK = (200, 10_000)
+_WORTH_REPACKING = 0.9  # the share of walkers that still run
+_WALKER_STEPS_PER_LOOK, _STEPS_PER_LOOK = 200_000, (200, 10_000)  # so that a look costs little beside the steps
 
 
 @dataclass(frozen=True)
 class WalkerFrames:
-    """`positions` (nm) and `velocities` (p/m, nm/ps) have the shape (frames, walkers, dimension)."""
+    """The result of `Walkers.run`.
+
+    `times` are in ps. `positions` (nm) and `velocities` (p/m, nm/ps) have the shape (frames, walkers, dimension).
+    """
 
     times: Array
     positions: Array
@@ -41,27 +44,43 @@ class WalkerFrames:
 
 @dataclass(frozen=True)
 class HittingTimes:
-    """One time in ps for each walker. A `capped` walker counts with the cap, so `mean` is then too low."""
+    """The result of `Walkers.hitting_times`: `times` holds one time in ps for each walker.
+
+    `capped` marks the walkers that never arrived. They count with the cap, so `mean` is then too low.
+    """
 
     times: Array
     capped: Array
 
     @property
     def mean(self) -> float:
+        """The mean time, in ps."""
         return float(self.times.mean())
 
     @property
     def stderr(self) -> float:
+        """Its standard error, in ps."""
         return float(self.times.std(ddof=1) / math.sqrt(self.times.size)) if self.times.size > 1 else math.nan
 
 
 class Walkers:
     """Independent GHMC walkers in a potential of 1 to 3 dimensions, each with its own Metropolis tests.
 
-    `potential` is a formula in kJ/mol of `x`, `y` and `z` in nm, written as for `kinetic.Custom`.
-    The other arguments are those of `GHMCIntegrator`. The default platform is Reference, which is the
-    fastest on one core.
+    Parameters
+    ----------
+    potential
+        A formula in kJ/mol of `x`, `y` and `z` in nm, written as for `kinetic.Custom`.
+    temperature, friction, step_size
+        In kelvin, 1/ps and ps.
+    kinetic_energy, splitting, momentum_update
+        As for `GHMCIntegrator`.
+    mass
+        Of each walker, in Da.
+    platform, precision
+        OpenMM's platform, and "single", "mixed" or "double" on a GPU. Reference is the fastest on one core.
 
+    Examples
+    --------
     >>> walkers = Walkers("x^2/2", temperature=120.27, friction=1, step_size=0.5)
     >>> frames = walkers.run(start=[0], n_walkers=20_000, steps=50, seed=1)
     >>> round(float(frames.positions.var()), 1)
@@ -106,9 +125,25 @@ class Walkers:
         interval: int | None = None,
         seed: int | None = None,
     ) -> WalkerFrames:
-        """Run `steps` steps and keep a frame every `interval` steps (by default, only the last).
+        """Run the walkers for a fixed time.
 
-        `start` is one point, or one row for each walker. `velocity` is p/m, and broadcasts likewise.
+        Parameters
+        ----------
+        start
+            One point in nm, with 1 to 3 coordinates, or one row for each walker.
+        n_walkers, steps
+            The number of walkers, and of steps for each.
+        velocity
+            p/m at the start, in nm/ps: one number, one row, or one row for each walker.
+        interval
+            Steps between frames. By default only the last is kept.
+        seed
+            For the random numbers. By default they differ in every call.
+
+        Returns
+        -------
+        WalkerFrames
+            The positions and velocities of all walkers in each frame.
         """
         steps = integer("steps", steps)
         interval = steps if interval is None else integer("interval", interval)
@@ -134,9 +169,27 @@ class Walkers:
         velocity: ArrayLike = 0.0,
         seed: int | None = None,
     ) -> HittingTimes:
-        """Run every walker until a step ends in `target`, such as "x <= -1 and abs(y) <= 0.5".
+        """Run every walker until a step ends in a target region.
 
-        No walker is dropped. Those still running at `max_time` are marked, and a warning counts them.
+        Parameters
+        ----------
+        start
+            One point in nm, with 1 to 3 coordinates, or one row for each walker.
+        target
+            Inequalities in nm that are joined by "and", such as "x <= -1 and abs(y) <= 0.5".
+        n_walkers
+            The number of walkers.
+        max_time
+            In ps. No walker is dropped: those still running then are marked, and a warning counts them.
+        velocity
+            p/m at the start, in nm/ps: one number, one row, or one row for each walker.
+        seed
+            For the random numbers. By default they differ in every call.
+
+        Returns
+        -------
+        HittingTimes
+            The time that each walker took.
         """
         conditions, n_walkers = _conditions(target), integer("n_walkers", n_walkers)
         max_steps = math.ceil(positive("max_time", max_time, unit.picosecond) / self._step_size - 1e-9)
@@ -146,7 +199,7 @@ class Walkers:
         steps = np.where(np.all(inside, axis=0), 0, -1)
         members, elapsed, wasted = np.arange(n_walkers), 0, 0
         while (running := steps[members] < 0).any() and elapsed < max_steps:
-            if wasted > _COST_OF_REPACKING and running.mean() < 0.9:
+            if wasted > _COST_OF_REPACKING and running.mean() < _WORTH_REPACKING:
                 members, wasted = members[running], 0
                 batch.load(batch.read_state()[:, running])
             chunk = int(np.clip(_WALKER_STEPS_PER_LOOK // len(members), *_STEPS_PER_LOOK))
@@ -169,6 +222,7 @@ class Walkers:
     def _start(
         self, start: ArrayLike, velocity: ArrayLike, n_walkers: int, target: Sequence[sympy.Expr], seed: int | None
     ) -> tuple["_Batch", int]:
+        """Return a Context with the walkers at their start, and their dimension."""
         n_walkers = integer("n_walkers", n_walkers)
         points = _rows("start", start, n_walkers, None)
         dimension = points.shape[1]

@@ -8,22 +8,21 @@ from openmm import unit
 
 from .._warnings import warn
 from ..programs import variables as var
-from ..programs.verdicts import is_frozen, progress
+from ..programs.verdicts import is_frozen, relative_diffusion
 from .binding import Binding
 from .description import Description
 from .gradients import gradient_complaint
 from .statistics import LowAcceptanceWarning, Statistics, read_counters, statistics_of
 
-_FIRST_WINDOW, _LATER_WINDOW = 25, 200
+_FIRST_WINDOW, _LATER_WINDOW = 25, 200  # steps. A frozen start is told at once, and later chance draws no warning
 
 
 class AcceptanceWatch:
     """Looks at a short first window of steps, then at longer ones, and gives each kind of warning once."""
 
-    def __init__(self, description: Description) -> None:
-        self._description = description
+    def __init__(self, substeps: int, checks_gradients: bool) -> None:
+        self._substeps, self._checks_gradients = substeps, checks_gradients
         self._given: set[type[Warning]] = set()
-        self._checks_gradients = description.tested
         self.forget()
 
     def forget(self) -> None:
@@ -40,6 +39,7 @@ class AcceptanceWatch:
         return self._steps_left
 
     def after_steps(self, binding: Binding, steps: int) -> None:
+        """Count `steps` steps, and judge the window if they complete it."""
         self._latest = read_counters(binding.integrator)
         self._steps_left -= steps
         if self._steps_left > 0:
@@ -51,15 +51,16 @@ class AcceptanceWatch:
         window = statistics_of((self._latest - self._origin).tolist())
         self._origin, self._steps_left = np.array(self._latest), _LATER_WINDOW
         complaints = {
-            LowAcceptanceWarning: self._of_progress(window, binding.integrator),
-            UserWarning: solver_complaint(window, self._description),
+            LowAcceptanceWarning: self._motion_complaint(window, binding.integrator),
+            UserWarning: solver_complaint(window, binding.description),
         }
         for category, message in complaints.items():
             if message and category not in self._given:
                 self._given.add(category)
                 warn(message, category)
 
-    def _of_progress(self, window: Statistics, integrator: openmm.CustomIntegrator) -> str | None:
+    def _motion_complaint(self, window: Statistics, integrator: openmm.CustomIntegrator) -> str | None:
+        """Return a warning if rejections have cost nearly all motion in `window`."""
         accepted = f"GHMC accepted {window.hamiltonian_accepted} of its last {window.hamiltonian_attempts} proposals"
         rate, tests = window.hamiltonian_acceptance, window.hamiltonian_attempts
         if is_frozen(rate):
@@ -71,7 +72,7 @@ class AcceptanceWatch:
         time = integrator.getStepSize().value_in_unit(unit.picosecond) * window.steps / tests
         damping = integrator.getGlobalVariableByName(var.friction.name) * time
         at_best = min(1, rate + 2 * math.sqrt(abs(rate * (1 - rate)) / tests))
-        if is_frozen(progress(at_best, damping, self._description.substeps)):
+        if is_frozen(relative_diffusion(at_best, damping, self._substeps)):
             return (
                 f"{accepted}. Each rejection reverses the momenta, so the atoms retrace their paths and move tens of "
                 "times less than with no test, or worse. Test once in a long trajectory: ExactLangevinIntegrator does "
@@ -86,6 +87,7 @@ class AcceptanceWatch:
 
 
 def solver_complaint(window: Statistics, description: Description) -> str | None:
+    """Return a warning if the solver of strongly coupled constraints may have failed in `window`."""
     if not (description.verifies_constraints and window.nonfinite_proposals):
         return None
     return (

@@ -17,7 +17,7 @@ from xml.etree import ElementTree
 import openmm
 from openmm import app
 
-from .binding import Binding, Given
+from .binding import Binding, GivenSystem
 from .description import is_ours
 from .joined_chunks import JoinedChunks
 from .light_states import LightStates
@@ -27,7 +27,7 @@ _light_states: weakref.WeakKeyDictionary[openmm.Context, LightStates] = weakref.
 
 
 def _is_same(first: Any, second: Any) -> bool:
-    """Getters return a new Python object each time, so only SWIG's pointer tells."""
+    """Return whether both wrap one C++ object. Getters return a new Python object each time."""
     return second is not None and bool(first.this == second.this)
 
 
@@ -38,7 +38,7 @@ def _members(integrator: openmm.Integrator) -> list[openmm.Integrator]:
 
 
 def _bindings_in(context: openmm.Context) -> list[Binding]:
-    """A Context is registered when it is created or, if that was before this import, at its first use."""
+    """Return a Context's bindings. It gets them when it is created or, if that was before this import, now."""
     if context not in _bindings:
         # An inner Context, as of a CustomCVForce, has no integrator in Python. Nor has one whose constructor failed.
         members = _members(context.getIntegrator()) if hasattr(context, "_integrator") else []
@@ -46,8 +46,8 @@ def _bindings_in(context: openmm.Context) -> list[Binding]:
     return _bindings[context]
 
 
-def _given(context: openmm.Context, integrator: openmm.Integrator) -> Given | None:
-    given: Given | None = getattr(integrator, "_given", None)
+def _given(context: openmm.Context, integrator: openmm.Integrator) -> GivenSystem | None:
+    given: GivenSystem | None = getattr(integrator, "_given", None)
     return given if given and _is_same(context.getSystem(), given.system) else None
 
 
@@ -66,13 +66,14 @@ def binding_of(integrator: openmm.Integrator) -> Binding | None:
 
 @functools.cache
 def _find_earlier_contexts() -> None:
-    """An integrator has no link to its Context. The garbage collector finds those from before this import."""
+    """Register the Contexts from before this import, which only the garbage collector knows."""
     for holder in gc.get_objects():
         if issubclass(type(holder), openmm.Context):
             _bindings_in(holder)
 
 
 def current_binding(context: openmm.Context) -> Binding | None:
+    """Return the binding of the integrator that steps `context` now, if that is one of ours."""
     outer = context.getIntegrator()
     current = (
         outer.getIntegrator(outer.getCurrentIntegrator()) if isinstance(outer, openmm.CompoundIntegrator) else outer
@@ -98,7 +99,7 @@ def _wrap(name: str) -> Callable[[Callable[..., None]], None]:
 
 
 def _watch_new_contexts() -> None:
-    """An integrator has no link to its Context."""
+    """Bind each new Context to its integrators, which have no link to it."""
     original = openmm.Context.__init__
 
     @functools.wraps(original)
@@ -112,7 +113,7 @@ def _watch_new_contexts() -> None:
 
 @_wrap("reinitialize")
 def _reinitialize(context: openmm.Context, original: Callable[..., None], *args: Any, **kwargs: Any) -> None:
-    """This is when an edit of the System takes effect."""
+    """Check the System again, since this is when an edit of it takes effect."""
     for binding in _bindings[context]:
         binding.forget_system()
         binding.check_groups()
@@ -122,13 +123,13 @@ def _reinitialize(context: openmm.Context, original: Callable[..., None], *args:
 
 @_wrap("loadCheckpoint")
 def _load_checkpoint(context: openmm.Context, original: Callable[..., None], checkpoint: bytes) -> None:
-    """A checkpoint overwrites every variable by position, whichever integrator wrote it."""
+    """Guard the settings. A checkpoint overwrites every variable by position, whichever integrator wrote it."""
     _load(context, lambda: original(checkpoint), has_velocities=True, has_variables=True)
 
 
 @_wrap("setState")
 def _set_state(context: openmm.Context, original: Callable[..., None], state: openmm.State) -> None:
-    """So does a State, by name. And a CustomIntegrator refuses the State of another kind of integrator."""
+    """Guard the settings, and accept the State of another kind of integrator, which OpenMM would refuse."""
     types = state.getDataTypes()
     has_velocities, has_variables = (bool(types & part) for part in (state.Velocities, state.IntegratorParameters))
     try:
@@ -151,7 +152,7 @@ def _load(context: openmm.Context, load: Callable[[], None], has_velocities: boo
 
 @_wrap("setVelocities")
 def _set_velocities(context: openmm.Context, original: Callable[..., None], velocities: Any) -> None:
-    """They may be Gaussian, which is the wrong law for any other kinetic energy."""
+    """Have them looked at. They may be Gaussian, which is the wrong law for any other kinetic energy."""
     original(velocities)
     for binding in _bindings[context]:
         binding.velocities.note_replaced()
@@ -159,7 +160,7 @@ def _set_velocities(context: openmm.Context, original: Callable[..., None], velo
 
 @_wrap("setVelocitiesToTemperature")
 def _set_velocities_to_temperature(context: openmm.Context, original: Callable[..., None], *args: Any) -> None:
-    """These are Gaussian."""
+    """Redraw those for which OpenMM's Gaussian is the wrong law."""
     original(*args)
     if binding := current_binding(context):
         binding.correct_gaussian_velocities(temperature=args[0])
@@ -167,13 +168,13 @@ def _set_velocities_to_temperature(context: openmm.Context, original: Callable[.
 
 @_wrap("setPeriodicBoxVectors")
 def _set_box(context: openmm.Context, original: Callable[..., None], *args: Any, **kwargs: Any) -> None:
-    """OpenMM keeps its forces through a change of the box, but not through setVelocities."""
+    """Discard OpenMM's forces. They outlast a change of the box, but not setVelocities."""
     original(*args, **kwargs)
     context.setVelocities(context.getState(velocities=True).getVelocities(asNumpy=True))
 
 
 def _watch_force_groups(kind: type[openmm.Integrator]) -> None:
-    """A program fixes its force groups at its first use. Only reinitialize() makes it read them again."""
+    """Reinitialize when the integrated groups change, since a program reads them only at its first use."""
     original = kind.setIntegrationForceGroups
 
     @functools.wraps(original)
@@ -188,7 +189,7 @@ def _watch_force_groups(kind: type[openmm.Integrator]) -> None:
 
 
 def _join_chunks() -> None:
-    """Simulation.step calls its integrator for ten steps at a time, and the end of a call ends a trajectory."""
+    """Hand over all steps up to a report at once. Simulation passes ten at a time, and each call ends a trajectory."""
     original = app.Simulation._simulate
 
     @functools.wraps(original)
@@ -200,7 +201,7 @@ def _join_chunks() -> None:
 
 
 def _lighten_replica_states() -> None:
-    """ReplicaExchangeSampler takes a State with every variable of the integrator, after each replica's turn."""
+    """Leave the per-DOF variables out of the State that ReplicaExchangeSampler takes after each replica's run."""
     original = app.ReplicaExchangeSampler.simulateReplica
 
     @functools.wraps(original)

@@ -46,19 +46,43 @@ class KineticEnergy(ABC):
         return self._layout(np.ones(len(points))), points
 
     def value(self, z: ArrayLike) -> Array:
-        """Return u for each particle, from z of shape (particles, 3)."""
+        """Return u for each particle, in units of ε.
+
+        Parameters
+        ----------
+        z
+            Reduced momenta p/√(mε), of shape (particles, 3).
+        """
         layout, points = self._layout_for(z)
         return layout.value(points).sum(axis=-1).reshape(np.shape(z)[:-1])
 
     def gradient(self, z: ArrayLike) -> Array:
-        """Return ∇u, with the shape of z."""
+        """Return ∇u, with the shape of z.
+
+        Parameters
+        ----------
+        z
+            Reduced momenta p/√(mε), of shape (particles, 3).
+        """
         layout, points = self._layout_for(z)
         return layout.gradient(points).reshape(np.shape(z))
 
     def sample(self, n_particles: int, temperature: Amount | None = None, seed: int | None = None) -> Array:
-        """Draw z of shape (n_particles, 3) exactly from exp(−U/kT).
+        """Draw reduced momenta exactly from exp(−U/kT).
 
-        `temperature` matters, and is required, only where `energy_scale` is fixed.
+        Parameters
+        ----------
+        n_particles
+            The number of particles.
+        temperature
+            In kelvin. It matters, and is required, only where `energy_scale` is fixed.
+        seed
+            For the random numbers. By default they differ in every call.
+
+        Returns
+        -------
+        numpy.ndarray
+            z = p/√(mε), of shape (n_particles, 3).
         """
         layout = self._layout(np.ones(integer("n_particles", n_particles)))
         kT = self._thermal_energy(temperature, layout.special_shapes, "sample")
@@ -67,9 +91,15 @@ class KineticEnergy(ABC):
     def effective_mass(self, temperature: Amount | None = None) -> float:
         """Return 1/⟨u″⟩: the factor on the mass that gives the quadratic energy the same mean squared speed.
 
-        With several shapes, ⟨u″⟩ is the mean over the components that do not stay quadratic. `temperature` is as
-        for `sample`.
+        With several shapes, ⟨u″⟩ is the mean over the components that do not stay quadratic.
 
+        Parameters
+        ----------
+        temperature
+            In kelvin. It matters, and is required, only where `energy_scale` is fixed.
+
+        Examples
+        --------
         >>> from openmm_gke.kinetic import LogCosh
         >>> round(LogCosh(1).effective_mass(), 3)
         2.0
@@ -82,7 +112,7 @@ class KineticEnergy(ABC):
     def _shape_counts(self) -> Counter[Shape]:
         """Return the number of components under each shape that is not quadratic, for one particle."""
         layout = self._layout(np.ones(1))
-        return Counter(layout.shapes[code] for code in layout.codes.ravel() if code)
+        return Counter(layout.shapes[index] for index in layout.shape_indices.ravel() if index)
 
     def _thermal_energy(self, temperature: Amount | None, shapes: Collection[Shape], method: str) -> float:
         if temperature is None and any(shape.energy_scale for shape in shapes):
@@ -96,7 +126,22 @@ class KineticEnergy(ABC):
         return [(repr(self), shapes[0])]
 
     def plot(self, ax: Axes | None = None, *, gradient: bool = False, z_max: float = 3.0) -> Axes:
-        """Plot u, or its derivative, along one axis of z."""
+        """Plot u along one axis of z.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib's axes to draw on. The default is the current ones.
+        gradient
+            Plot the derivative of u instead.
+        z_max
+            The plot runs from −z_max to z_max.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         if ax is None:
             from matplotlib import pyplot
 
@@ -136,13 +181,25 @@ class SingleShape(KineticEnergy):
         layout.assign(self._shape, atoms)
 
     def value(self, z: ArrayLike) -> Array:
-        """Return u: elementwise for an energy of one component, else for each row of 3 components."""
+        """Return u in units of ε: for each element or, if u joins components, for each row.
+
+        Parameters
+        ----------
+        z
+            Reduced momenta p/√(mε): any array for an energy of one component, else rows of 3 components.
+        """
         if self._shape.dimension > 1:
             return super().value(z)
         return self._shape.value(np.asarray(z, dtype=float)[..., None])
 
     def gradient(self, z: ArrayLike) -> Array:
-        """Return ∇u, with the shape of z."""
+        """Return ∇u, with the shape of z.
+
+        Parameters
+        ----------
+        z
+            Reduced momenta p/√(mε): any array for an energy of one component, else rows of 3 components.
+        """
         if self._shape.dimension > 1:
             return super().gradient(z)
         return self._shape.gradient(np.asarray(z, dtype=float)[..., None])[..., 0]

@@ -16,6 +16,13 @@ from .shape import Shape
 class PerAxis(KineticEnergy):
     """u = u_x(zx) + u_y(zy) + u_z(zz). An axis that is left out is quadratic.
 
+    Parameters
+    ----------
+    x, y, z
+        Kinetic energies of one component, such as `PowerLaw(4)`.
+
+    Examples
+    --------
     >>> from openmm_gke.kinetic import PowerLaw
     >>> PerAxis(x=PowerLaw(4)).gradient([2, 2, 2]).tolist()
     [8.0, 2.0, 2.0]
@@ -43,6 +50,13 @@ class PerAxis(KineticEnergy):
 class ByAtoms(KineticEnergy):
     """One energy for each selection of atom indices. All other atoms are quadratic.
 
+    Parameters
+    ----------
+    selections
+        Pairs of atom indices and their kinetic energy. No atom may be in two of them.
+
+    Examples
+    --------
     >>> from openmm_gke.kinetic import PowerLaw
     >>> ByAtoms([([1], PowerLaw(4))]).gradient([[2, 0, 0], [2, 0, 0]])[:, 0].tolist()
     [2.0, 8.0]

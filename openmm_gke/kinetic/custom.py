@@ -25,6 +25,15 @@ class Custom(SingleShape):
     sinh, cosh and tanh. Case is ignored, and z² is z^2. It must be even, and exp(−u) integrable. Its limits
     are 500 characters, 12 levels of nesting and exponents up to 100.
 
+    Parameters
+    ----------
+    formula
+        u, such as "z^4/4".
+    energy_scale
+        The ε of U = ε·Σ u(z), in kJ/mol. The default is kT.
+
+    Examples
+    --------
     >>> float(Custom("z^4/4").gradient(2))
     8.0
     >>> Custom("z^2 + z")

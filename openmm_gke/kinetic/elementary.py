@@ -1,7 +1,4 @@
-"""Kinetic energies with a one-line formula.
-
-Each takes `energy_scale`, the ε of U = ε·Σ u(z) in kJ/mol. The default is kT.
-"""
+"""Kinetic energies with a one-line formula."""
 
 import sympy
 from openmm import unit
@@ -16,6 +13,13 @@ from .shape import NORM_SQUARED, Z
 class Quadratic(SingleShape):
     """u = z²/2: the usual p²/2m, whatever the energy scale.
 
+    Parameters
+    ----------
+    energy_scale
+        In kJ/mol. It is accepted as by the other energies, and changes nothing.
+
+    Examples
+    --------
     >>> float(Quadratic().value(3))
     4.5
     """
@@ -27,8 +31,17 @@ class Quadratic(SingleShape):
 
 
 class PowerLaw(SingleShape):
-    """u = |z|^a / a, with `exponent` a > 1. Tails are heavier than Gaussian below 2, lighter above.
+    """u = |z|^a / a. Its tails are heavier than Gaussian for a below 2, and lighter above.
 
+    Parameters
+    ----------
+    exponent
+        a, above 1 and at most 100.
+    energy_scale
+        The ε of U = ε·Σ u(z), in kJ/mol. The default is kT.
+
+    Examples
+    --------
     >>> float(PowerLaw(4).gradient(-2))
     -8.0
     """
@@ -44,6 +57,13 @@ class PowerLaw(SingleShape):
 class DoubleWell(SingleShape):
     """u = (z² − 1)²: momenta gather near z = ±1.
 
+    Parameters
+    ----------
+    energy_scale
+        The ε of U = ε·Σ u(z), in kJ/mol. The default is kT.
+
+    Examples
+    --------
     >>> DoubleWell().value([0, 1]).tolist()
     [1.0, 0.0]
     """
@@ -55,8 +75,17 @@ class DoubleWell(SingleShape):
 class Relativistic(SingleShape):
     """u = c²(√(1 + z²/c²) − 1): no speed passes `c` thermal speeds.
 
-    With `per_particle`, z² is the squared norm of a particle's z, and the limit is on its speed.
+    Parameters
+    ----------
+    c
+        The speed limit, in thermal speeds √(ε/m).
+    per_particle
+        Take z² as the squared norm of a particle's z, so that the limit is on its speed and not on each component.
+    energy_scale
+        The ε of U = ε·Σ u(z), in kJ/mol. The default is kT.
 
+    Examples
+    --------
     >>> round(float(Relativistic(c=2).gradient(1000)), 3)
     2.0
     """
@@ -74,6 +103,15 @@ class Relativistic(SingleShape):
 class LogCosh(SingleShape):
     """u = n·ln cosh(z/√n), the energy of Abreu and Tuckerman's regulated dynamics. Speeds stay below √n.
 
+    Parameters
+    ----------
+    n
+        The square of the speed limit, in thermal speeds √(ε/m).
+    energy_scale
+        The ε of U = ε·Σ u(z), in kJ/mol. The default is kT.
+
+    Examples
+    --------
     >>> float(LogCosh(4).gradient(1000))
     2.0
     """

@@ -28,12 +28,12 @@ class Modes:
 
 @dataclass
 class Layout:
-    """`shapes[codes[i, axis]]` acts on that component. Code 0 is the quadratic energy.
+    """`shapes[shape_indices[i, axis]]` acts on that component. Index 0 is the quadratic energy.
 
     The methods take and return z of shape (particles, 3), each component in its shape's scale.
     """
 
-    codes: Array
+    shape_indices: Array
     shapes: list[Shape] = field(default_factory=lambda: [QUADRATIC])
     modes: Modes | None = None
 
@@ -46,7 +46,7 @@ class Layout:
             return
         if shape not in self.shapes:
             self.shapes.append(shape)
-        self.codes[atoms, axes if shape.dimension == 1 else slice(shape.dimension)] = self.shapes.index(shape)
+        self.shape_indices[atoms, axes if shape.dimension == 1 else slice(shape.dimension)] = self.shapes.index(shape)
 
     @property
     def special_shapes(self) -> list[Shape]:
@@ -58,12 +58,12 @@ class Layout:
         return len(self.modes.directions) if self.modes else 0
 
     def _parts(self) -> Iterator[tuple[Shape, Array]]:
-        for code, shape in enumerate(self.shapes):
-            yield shape, self.codes == code
+        for index, shape in enumerate(self.shapes):
+            yield shape, self.shape_indices == index
 
     def energy_scales(self, kT: float) -> Array:
         """Return ε of every component, in kJ/mol."""
-        return np.array([shape.energy_scale or kT for shape in self.shapes])[self.codes]
+        return np.array([shape.energy_scale or kT for shape in self.shapes])[self.shape_indices]
 
     def value(self, z: Array) -> Array:
         """Return u, with a joint term shared equally among its components."""
@@ -86,7 +86,7 @@ class Layout:
         return result
 
     def sample(self, kT: float, rng: np.random.Generator) -> Array:
-        z, quadratic = np.zeros(self.codes.shape), self.codes == 0
+        z, quadratic = np.zeros(self.shape_indices.shape), self.shape_indices == 0
         z[quadratic] = QUADRATIC.sample(quadratic.sum(), 1.0, rng).ravel()
         return self.resample(z, kT, rng)
 

@@ -23,10 +23,18 @@ MAX_MODES = 8
 class AlongModes(KineticEnergy):
     """A shape u on the mass-weighted momentum along fixed directions, quadratic on the rest.
 
-    U/kT = Σₖ u(sₖ) + (|z|² − Σₖ sₖ²)/2, where sₖ = eₖ·z. `directions` are displacements of the atoms,
-    of shape (particles, 3) or (modes, particles, 3). The eₖ are those displacements times √m, made
-    orthonormal in the order given. `value`, `gradient` and `sample` take all masses as equal.
+    U/kT = Σₖ u(sₖ) + (|z|² − Σₖ sₖ²)/2, where sₖ = eₖ·z. The eₖ are the directions times √m, made orthonormal in the
+    order given. `value`, `gradient` and `sample` take all masses as equal.
 
+    Parameters
+    ----------
+    directions
+        Displacements of the atoms, of shape (particles, 3), or (modes, particles, 3) for up to 8 modes.
+    energy
+        u: a kinetic energy of one component, with no `energy_scale`.
+
+    Examples
+    --------
     >>> from openmm_gke.kinetic import PowerLaw
     >>> AlongModes([[1, 0, 0], [0, 0, 0]], PowerLaw(4)).gradient([[2, 2, 2], [2, 2, 2]])[0].tolist()
     [8.0, 2.0, 2.0]
@@ -80,8 +88,19 @@ class AlongModes(KineticEnergy):
 def center_of_mass_directions(
     n_particles: int, atoms: Iterable[int], axes: ArrayLike = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
 ) -> Array:
-    """Return directions for `AlongModes` that move the centre of mass of `atoms` along each of `axes`.
+    """Return directions for `AlongModes` that move a centre of mass, of shape (axes, n_particles, 3).
 
+    Parameters
+    ----------
+    n_particles
+        The number of particles in the System.
+    atoms
+        The indices of the atoms that move.
+    axes
+        One or more vectors along which they move.
+
+    Examples
+    --------
     >>> center_of_mass_directions(3, [0, 1], axes=[0, 0, 1])[0, :, 2].tolist()
     [1.0, 1.0, 0.0]
     """
@@ -98,11 +117,25 @@ def center_of_mass_directions(
 def principal_directions(
     trajectory: mdtraj.Trajectory, n_modes: int = 1, atoms: Iterable[int] | None = None, *, superpose: bool = True
 ) -> Array:
-    """Return directions for `AlongModes`: the leading mass-weighted principal components of `atoms`.
+    """Return directions for `AlongModes`: the leading mass-weighted principal components of a trajectory.
 
-    With `superpose`, frames are first fitted to the first one, so the directions belong to that
-    orientation. They do not turn with the molecule: sampling stays exact as it tumbles, but the
-    directions stop following its slow motion. Masses are those of the topology's elements.
+    They do not turn with the molecule. Sampling stays exact as it tumbles, but they stop following its slow motion.
+
+    Parameters
+    ----------
+    trajectory
+        From mdtraj. The masses are those of its topology's elements.
+    n_modes
+        The number of directions.
+    atoms
+        The indices of the atoms that count. The default is all.
+    superpose
+        Fit each frame to the first, so that the directions belong to that orientation.
+
+    Returns
+    -------
+    numpy.ndarray
+        The directions, of shape (n_modes, particles, 3).
     """
     n_modes = integer("n_modes", n_modes)
     indices = np.array(atom_indices("atoms", range(trajectory.n_atoms) if atoms is None else atoms, trajectory.n_atoms))

@@ -17,6 +17,17 @@ class AdaptivelyRestrained(SingleShape):
     "quintic", |u′| = b(10t³ − 15t⁴ + 6t⁵) − (b − a)(4t³ − 7t⁴ + 3t⁵), which makes u three times
     differentiable.
 
+    Parameters
+    ----------
+    v_min, v_max
+        Where the spline starts and ends, in units of z.
+    spline
+        "linear" or "quintic".
+    energy_scale
+        The ε of U = ε·Σ u(z), in kJ/mol. The default is kT.
+
+    Examples
+    --------
     >>> AdaptivelyRestrained(1, 2).gradient([0.5, 1.5, 3]).tolist()
     [0.0, 1.0, 3.0]
     """
@@ -40,6 +51,15 @@ class OriginalRestrained(SingleShape):
 
     Between them u = K(10η³ − 15η⁴ + 6η⁵), with η = (K − e_min)/(e_max − e_min).
 
+    Parameters
+    ----------
+    e_min, e_max
+        Where the switch starts and ends, in units of ε.
+    energy_scale
+        The ε of U = ε·Σ u(z), in kJ/mol. The default is kT.
+
+    Examples
+    --------
     >>> OriginalRestrained(0.5, 2).value([[0.5, 0.5, 0.5], [2, 2, 2]]).tolist()
     [0.0, 6.0]
     """

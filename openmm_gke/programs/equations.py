@@ -16,10 +16,12 @@ from ..kinetic.shape import Shape
 Gradient = Callable[[Matrix], Matrix]
 
 MAX_DISPLACEMENT = 100  # nm in one drift
-_MAX_ERROR = 1e30
+_MAX_ERROR = 1e30  # kT; a larger one may have overflowed in single precision
+_SMALLEST_COIN = 1e-30  # a generator can return exactly 0, which must not let an impossible move pass
 
 
 def named(column: Matrix) -> Matrix:
+    """Return `column` with each entry as a sub-definition, which OpenMM evaluates once."""
     return column.applyfunc(let)
 
 
@@ -37,15 +39,18 @@ class ReducedEnergy:
 
     @property
     def beta(self) -> Expr:
+        """β."""
         return let(self.shape.energy_scale / self.kT) if self.shape.energy_scale else sympy.S.One
 
     def _z(self, y: Matrix) -> list[Expr]:
         return list(named(y / sympy.sqrt(self.beta)))
 
     def value(self, y: Matrix) -> Expr:
+        """Return W(y)."""
         return let(self.beta * self.shape.energy_expression(self._z(y)))
 
     def gradient(self, y: Matrix) -> Matrix:
+        """Return ∇W(y)."""
         return named(sympy.sqrt(self.beta) * Matrix(self.shape.gradient_expression(self._z(y))))
 
 
@@ -94,17 +99,17 @@ def momentum_proposal(method: str, energy: ReducedEnergy, y: Matrix, noise: Matr
 
 
 def is_finite(error: Expr) -> Expr:
+    """Return 1 for a usable energy error, and 0 for NaN or an overflow."""
     return step(_MAX_ERROR - abs(error))
 
 
 def metropolis(error: Expr, coin: Expr) -> Expr:
     """Return 1 with probability min(1, exp(−error)), and 0 for NaN."""
-    # A generator can return exactly 0, which must not let an impossible move pass.
-    return let(step(sympy.exp(-error) - coin - 1e-30))
+    return let(step(sympy.exp(-error) - coin - _SMALLEST_COIN))
 
 
 def rejection_probability(error: Expr) -> Expr:
-    # min(1, NaN) can be 1, so NaN is handled first.
+    """Return 1 − min(1, exp(−error)). In OpenMM min(1, NaN) can be 1, so NaN is handled first."""
     return select(is_finite(error), 1 - minimum(1, sympy.exp(-error)), 1)
 
 

@@ -7,33 +7,42 @@ from sympy.logic.boolalg import Boolean
 from .._formulas.functions import floor, let, select, step
 from . import variables as var
 from .equations import MAX_DISPLACEMENT, drift
+from .kinetic_terms import CONSTRAINED, KineticTerms
 from .particles import Particles
 from .plan import Plan
 from .rules.program import Program
-from .terms import CONSTRAINED, Terms
 
-FAILURES_BEFORE_PROJECTION = 3
+REJECTIONS_BEFORE_REPAIR = 3  # in a row. The positions may then violate the constraints, and are projected
 
-_REACH = -var.code
+_REACH = -var.negative_reach
 # How far a second projection may move an atom, in units of its reach, or a velocity, in thermal speeds.
 _SLACK_IN_DOUBLE, _SLACK_IN_SINGLE = 4e-6, 5e-3
-_ABSURD_SPEED = 1e6  # thermal speeds
+_ABSURD_SPEED = 1e6  # thermal speeds: far above any real one, and far below overflow
+_BEYOND_SINGLE = 2**40  # a multiplier that leaves single precision no fractional digits
 
 
 class Geometry:
-    """No constraints."""
+    """Drifts with no constraints, so that each projection is nothing. The subclasses add constraints."""
 
     NEEDS_REPAIR: Boolean = sympy.false
 
-    def __init__(self, program: Program, plan: Plan, terms: Terms, particles: Particles) -> None:
+    def __init__(self, program: Program, plan: Plan, terms: KineticTerms, particles: Particles) -> None:
         self._program, self._plan, self._terms, self._particles = program, plan, terms, particles
+        # A loop changes a global, so a GPU would wait for an upload at every read of one.
+        reads_kT = not plan.has_one_drift and (terms.separable or terms.joint)
+        self._loop_terms = terms.without_globals if reads_kT else terms
+
+    def before_drifts(self) -> None:
+        """Prepare what the loop of drifts reads."""
+        if self._loop_terms is not self._terms:
+            self._program.set_per_dof(var.kT_per_dof, var.kT)
 
     def repair(self) -> None:
         """Project a start that may violate the constraints, since no trajectory could leave it."""
 
     def drift(self, velocity: Expr, time: Expr) -> Expr:
         """Move the atoms, and return their velocity afterwards."""
-        self._program.set_per_dof(var.x, drift(var.x, self._terms.in_trajectory.rate(velocity), time))
+        self._program.set_per_dof(var.x, drift(var.x, self._loop_terms.rate(velocity), time))
         return velocity
 
     def projected_copy(self, purpose: str) -> Symbol:
@@ -47,17 +56,18 @@ class Geometry:
         return var.v
 
     def projected_at_end(self, velocity: Expr) -> Expr:
+        """Return the stored `velocity` at the end of a trajectory, projected onto the constraints."""
         return velocity
 
 
 class Rattle(Geometry):
-    """Constraints, with no test to catch a failure of the solver."""
+    """Drifts with constraints (RATTLE), and with no test to catch a failure of the solver."""
 
-    NEEDS_REPAIR = var.UNDRIVEN | (var.failures >= FAILURES_BEFORE_PROJECTION)
+    NEEDS_REPAIR = var.WITHOUT_PYTHON | (var.rejections_in_a_row >= REJECTIONS_BEFORE_REPAIR)
 
     def repair(self) -> None:
         self._program.constrain_positions()
-        self._program.set_global(var.failures, 0)
+        self._program.set_global(var.rejections_in_a_row, 0)
 
     def drift(self, velocity: Expr, time: Expr) -> Expr:
         before = self._move(time)
@@ -65,20 +75,24 @@ class Rattle(Geometry):
 
     def _move(self, time: Expr) -> Symbol:
         """Drift from v and project. Return the positions before."""
-        rate, before = self._terms.in_trajectory.rate(var.v), var.x0
-        if not self._plan.tested or self._plan.drifts != 1:
-            before = self._program.vector("the positions before a drift")
-            self._program.set_per_dof(before, var.x)
+        rate, before = self._loop_terms.rate(var.v), self._kept_positions()
         self._program.set_per_dof(var.x, drift(var.x, rate, time))
         self._program.constrain_positions()
         return before
 
+    def _kept_positions(self) -> Symbol:
+        """Return a variable that holds the present positions through a drift."""
+        kept = self._program.vector("the positions before a drift")
+        self._program.set_per_dof(kept, var.x)
+        return kept
+
     def _with_impulse(self, before: Symbol, time: Expr) -> Expr:
-        return (var.x - before) / time - self._terms.in_trajectory.mode_rate()
+        """Return the velocity after a drift from `before`, with the impulse of the constraints."""
+        return (var.x - before) / time - self._loop_terms.mode_rate()
 
 
 class GuardedRattle(Rattle):
-    """A drift fails the test if an atom goes beyond its reach. The reversed drift then fails too.
+    """RATTLE in which a drift fails the test if an atom goes beyond its reach. The reversed drift then fails too.
 
     Within reach the constraints have one solution, and from a tangent guess the solver finds it in either
     direction. From a guess that holds an unprojected kick, it can turn a bond inside out in one direction only.
@@ -92,15 +106,19 @@ class GuardedRattle(Rattle):
         is_sound = within_reach * step(MAX_DISPLACEMENT - abs(let(var.v * time)))
         return self._failed_unless(is_sound, self._with_impulse(before, time))
 
+    def _kept_positions(self) -> Symbol:
+        return var.start_positions if self._plan.has_one_drift else super()._kept_positions()
+
     def _failed_unless(self, is_sound: Expr, velocity: Expr) -> Expr:
-        """The root of a constrained atom's code is NaN, which lasts until the test and fails it."""
-        return self._terms.pick({CONSTRAINED: select(is_sound, velocity, sympy.sqrt(var.code))}, var.v)
+        """Return `velocity` where `is_sound`, and else NaN, which lasts until the test and fails it."""
+        return self._terms.pick({CONSTRAINED: select(is_sound, velocity, sympy.sqrt(var.negative_reach))}, var.v)
 
     def _mark_failures(self, before: Symbol, within_reach: Expr) -> None:
-        self._replace_unless(within_reach, before + self._particles.leap())
+        """Leave each atom whose projection has failed at a finite place out of reach."""
+        self._replace_unless(within_reach, before + self._particles.failure_displacement())
 
     def _replace_unless(self, has_succeeded: Expr, elsewhere: Expr) -> None:
-        """The forces must not see a failed projection, which may be NaN. `elsewhere` is out of reach."""
+        """Move failed atoms `elsewhere`. The forces must not see a failed projection, which may be NaN."""
         self._program.set_per_dof(
             var.x, self._terms.pick({CONSTRAINED: select(has_succeeded, var.x, elsewhere)}, var.x)
         )
@@ -111,9 +129,9 @@ class GuardedRattle(Rattle):
 
 
 class VerifiedRattle(GuardedRattle):
-    """Strongly coupled constraints, on which OpenMM's solvers can give up in silence.
+    """The same with each projection repeated: one that had converged then changes nothing.
 
-    Each projection is repeated. One that had converged then changes nothing.
+    It is for strongly coupled constraints, on which OpenMM's solvers can give up in silence.
     """
 
     def _mark_failures(self, before: Symbol, within_reach: Expr) -> None:
@@ -121,7 +139,9 @@ class VerifiedRattle(GuardedRattle):
         self._program.set_per_dof(first, var.x)
         self._program.constrain_positions()
         has_succeeded = within_reach * step(_slack() * _REACH - abs(let(var.x - first)))
-        if self._plan.virtual_sites:  # a large cluster can absorb a leap, in the projection that places the sites
+        if (
+            self._plan.virtual_sites
+        ):  # a large cluster can absorb that displacement, in the projection that places the sites
             self._program.set_per_dof(var.v, self._failed_unless(has_succeeded, var.v))
         self._replace_unless(has_succeeded, before + 2 * _REACH)
 
@@ -138,11 +158,5 @@ class VerifiedRattle(GuardedRattle):
 
 
 def _slack() -> Expr:
-    """A program cannot ask for its precision, but only a double keeps the last digits of a reach."""
-    return select(2**40 * _REACH - floor(2**40 * _REACH), _SLACK_IN_DOUBLE, _SLACK_IN_SINGLE)
-
-
-def geometry_for(program: Program, plan: Plan, terms: Terms, particles: Particles) -> Geometry:
-    guarded = VerifiedRattle if particles.are_strongly_coupled else GuardedRattle
-    kind = (guarded if plan.tested else Rattle) if plan.constrained else Geometry
-    return kind(program, plan, terms, particles)
+    """Return the slack for the device's precision, which shows in whether a reach has kept its last digits."""
+    return select(_BEYOND_SINGLE * _REACH - floor(_BEYOND_SINGLE * _REACH), _SLACK_IN_DOUBLE, _SLACK_IN_SINGLE)

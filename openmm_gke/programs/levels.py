@@ -1,4 +1,4 @@
-"""Multiple time steps: which force groups kick how often, and the variables that they add."""
+"""Multiple time steps: which force groups kick how often."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,34 +6,30 @@ from typing import TypeAlias
 
 from sympy import Symbol
 
-from .variables import declare, variable
+from .variables import variable
 
 Groups: TypeAlias = Sequence[Sequence[int]]
 """Pairs of a force group and its evaluations in one substep. Each count divides the next."""
-
-# Only a program with groups declares these, after the others. Their names and order are a format.
-GLOBALS: list[Symbol] = []
-PER_DOF: list[Symbol] = []
-
-excluded = declare(GLOBALS, "excluded")  # a bit for each listed group that setIntegrationForceGroups leaves out
-energy = declare(GLOBALS, "energy1")  # the sum over the groups
-left_out = declare(PER_DOF, "left_out")  # `excluded` again, for expressions that must not read a global
-force = declare(PER_DOF, "force")  # all groups, weighted as in the last kick of a trajectory
 
 MOST_GROUPS = 24  # the bits of a number in single precision
 
 
 @dataclass(frozen=True)
 class Level:
-    """These groups kick once in every `stride` drifts."""
+    """A level of the multiple time steps: these groups kick once in every `stride` drifts."""
 
     stride: int
     groups: tuple[int, ...]
 
     @property
+    def stored_kick_time(self) -> str:
+        """The stored name of `kick_time`."""
+        return "kick_time" if self.stride == 1 else f"kick_time{self.stride}"
+
+    @property
     def kick_time(self) -> Symbol:
-        """Holds the time of the next kick, where that varies along a trajectory."""
-        return variable("kick_time" if self.stride == 1 else f"kick_time{self.stride}")
+        """The variable that holds the time of the next kick, where that varies along a trajectory."""
+        return variable(self.stored_kick_time)
 
 
 def levels_of(groups: Groups) -> list[Level]:

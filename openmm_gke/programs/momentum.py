@@ -11,9 +11,9 @@ from ..kinetic.layout import Layout
 from ..kinetic.shape import Shape
 from . import variables as var
 from .equations import PROPOSALS, coin_from, metropolis, momentum_proposal, ornstein_uhlenbeck, rejection_probability
-from .phase import Phase
+from .kinetic_terms import CONSTRAINED, KineticTerms
+from .phase_point import PhasePoint
 from .rules.program import Program
-from .terms import CONSTRAINED, Terms
 
 # A longer update, in units of 1/friction, is split, or its tests would reject nearly everything.
 _LONGEST_PIECE = 0.05
@@ -21,41 +21,47 @@ FULL_REFRESH = 3
 """Friction times time, after which little is left of the old momenta."""
 # Equilibrium puts one momentum in about 1e13 this many kT above the minimum.
 _TAIL = 30
-_FASTER_THAN_QUADRATIC = 1e16  # as Landscape.growth measures it
+_FASTER_THAN_QUADRATIC = 1e16  # Landscape.growth, which is about 1e15 for z²/2
 
 
 def check_method(name: str, method: str, layout: Layout) -> str:
+    """Return `method` if it is a momentum update that is exact for `layout`. `name` is the argument's."""
     if one_of(name, method, ("auto", "hmc", "mala", "ou")) == "ou" and layout.special_shapes:
         raise ValueError(f"{name}='ou' is exact for a quadratic energy only; use 'auto'")
     return method
 
 
 class MomentumUpdate:
-    def __init__(self, program: Program, terms: Terms, phase: Phase, method: str, max_pieces: int | None) -> None:
-        """With no `max_pieces`, the tested updates stop at a full refresh."""
-        self._program, self._terms, self._phase = program, terms, phase
+    """Records F: the exact Ornstein-Uhlenbeck update where it can, and else Metropolized proposals."""
+
+    def __init__(
+        self, program: Program, terms: KineticTerms, point: PhasePoint, method: str, max_pieces: int | None
+    ) -> None:
+        """Split a long update into at most `max_pieces`. With None, the Metropolized ones stop at a full refresh."""
+        self._program, self._terms, self._point = program, terms, point
         self._method = "mala" if method == "mala" else "hmc"
-        self._tested = dict(terms.single)
+        self._metropolized = dict(terms.separable)
         # Modes run across components, so the rest can only take the exact update.
         if method in ("hmc", "mala") and 0 in terms.shapes and not terms.modes:
-            self._tested[0] = terms.shapes[0]
-        self._has_tests = bool(self._tested) or terms.is_collective
+            self._metropolized[0] = terms.shapes[0]
+        self._has_tests = bool(self._metropolized) or terms.is_collective
         self._most_damping = None if max_pieces else FULL_REFRESH
         self._max_pieces = (max_pieces or round(FULL_REFRESH / _LONGEST_PIECE)) if self._has_tests else 1
 
     def count_tests(self) -> None:
-        shares = {code: sympy.Rational(1, shape.dimension) for code, shape in self._terms.joint.items()}
-        self._program.set_sum(var.tested, self._terms.pick(shares | dict.fromkeys(self._tested, 1), 0))
-        self._program.set_global(var.tested, floor(var.tested + 0.5) + len(self._terms.modes))
+        """Count the Metropolis tests in one update."""
+        shares = {index: sympy.Rational(1, shape.dimension) for index, shape in self._terms.joint.items()}
+        self._program.set_sum(var.tests_per_update, self._terms.pick(shares | dict.fromkeys(self._metropolized, 1), 0))
+        self._program.set_global(var.tests_per_update, floor(var.tests_per_update + 0.5) + len(self._terms.modes))
 
     def set_damping(self, damping: Expr) -> None:
-        """`damping` is the friction times the time of one update."""
+        """Set the coefficients of an update. `damping` is the friction times its time."""
         program = self._program
         program.set_global(var.decay, sympy.exp(-damping))
         program.set_global(var.spread, sympy.sqrt(1 - var.decay**2))
         if self._has_tests:
-            tested = minimum(damping, self._most_damping) if self._most_damping else damping
-            program.set_global(var.noise_step, sympy.sqrt(let(2 * tested / self._pieces(damping))))
+            bounded = minimum(damping, self._most_damping) if self._most_damping else damping
+            program.set_global(var.noise_step, sympy.sqrt(let(2 * bounded / self._pieces(damping))))
 
     def _pieces(self, damping: Expr) -> Expr:
         if self._max_pieces == 1:
@@ -64,11 +70,14 @@ class MomentumUpdate:
 
     def refresh(self, damping: Expr, is_observed: bool) -> None:
         """Update the momenta. If `is_observed`, its tests enter the statistics when those are due."""
-        program, terms, source = self._program, self._terms, self._phase.take_velocity()
-        if not self._has_tests:
-            self._phase.velocity = let(self._exactly(source)(var.gaussian))  # a kick can share its pass
-            return
-        tally = _Tally(program, is_observed)
+        if self._has_tests:
+            self._point.update_velocity(lambda old: self._with_tests(old, damping, _Tally(self._program, is_observed)))
+        else:  # it stays an expression, so that a kick can share its pass
+            self._point.update_velocity(lambda old: let(self._exactly(old)(var.gaussian)))
+
+    def _with_tests(self, source: Expr, damping: Expr, tally: "_Tally") -> Expr:
+        """Write the update of the velocity `source` to v, and return v."""
+        program, terms = self._program, self._terms
         terms.measure_modes(source)
         if self._max_pieces == 1:
             self._update_components(source, self._exactly(source), tally)
@@ -81,6 +90,7 @@ class MomentumUpdate:
         for amplitude, direction in terms.modes:
             along = program.sum(direction * var.v / terms.speed)
             program.set_per_dof(var.v, var.v + terms.speed * direction * (amplitude - along))
+        return var.v
 
     def _write(self, velocity: Expr) -> None:
         if velocity != var.v:
@@ -88,10 +98,10 @@ class MomentumUpdate:
 
     def _exactly(self, source: Expr) -> Callable[[Expr], Expr]:
         """Return the Ornstein-Uhlenbeck update as a function of its noise. It leaves the tested components alone."""
-        terms, projected = self._terms, self._phase.noise_if_rejected
+        terms, projected = self._terms, self._point.noise_if_rejected
 
         def update(noise: Expr) -> Expr:
-            values, thermal = dict.fromkeys([*self._tested, *terms.joint], source), terms.speed * noise
+            values, thermal = dict.fromkeys([*self._metropolized, *terms.joint], source), terms.speed * noise
             if projected is not None:
                 tangent = select(var.accepted, thermal, projected)
                 values[CONSTRAINED] = ornstein_uhlenbeck(source, tangent, var.decay, var.spread)
@@ -105,31 +115,31 @@ class MomentumUpdate:
 
         def proposals(noise: Expr) -> dict[int, tuple[Matrix, Expr]]:
             return {
-                code: momentum_proposal(self._method, terms.reduced(shape), y, Matrix([noise]), var.noise_step)
-                for code, shape in self._tested.items()
+                index: momentum_proposal(self._method, terms.reduced(shape), y, Matrix([noise]), var.noise_step)
+                for index, shape in self._metropolized.items()
             }
 
         def updated(noise: Expr, coin: Expr) -> Expr:
-            tested = {
-                code: select(metropolis(error, coin), terms.speed * proposal[0], source)
-                for code, (proposal, error) in proposals(noise).items()
+            outcomes = {
+                index: select(metropolis(error, coin), terms.speed * proposal[0], source)
+                for index, (proposal, error) in proposals(noise).items()
             }
-            return terms.pick(tested, others(noise))
+            return terms.pick(outcomes, others(noise))
 
-        if not self._tested:
+        if not self._metropolized:
             self._write(others(var.gaussian))
             return
-        # One pass is fastest, but `uniform` is safe on the host only.
-        with program.when(var.ON_HOST & ~var.MONITORED):
+        # One pass is fastest, but `uniform` is safe on the CPU platforms only.
+        with program.when(var.ON_CPU & ~var.OBSERVED):
             self._write(updated(var.gaussian, var.uniform))
         with program.otherwise():
             noise, coin = program.vector("the noise"), program.vector("the coin")
             program.set_per_dof(noise, var.gaussian)
             program.set_per_dof(coin, coin_from(var.gaussian))
-            errors = {code: error for code, (_, error) in proposals(noise).items()}
+            errors = {index: error for index, (_, error) in proposals(noise).items()}
             tally.add_sums(
-                terms.pick({code: rejection_probability(error) for code, error in errors.items()}, 0),
-                terms.pick({code: 1 - metropolis(error, coin) for code, error in errors.items()}, 0),
+                terms.pick({index: rejection_probability(error) for index, error in errors.items()}, 0),
+                terms.pick({index: 1 - metropolis(error, coin) for index, error in errors.items()}, 0),
             )
             self._write(updated(noise, coin))
 
@@ -141,6 +151,7 @@ class MomentumUpdate:
         tally.close()
 
     def _update_particles(self, tally: "_Tally") -> None:
+        """Propose and test each particle that has a joint shape as a whole."""
         program, terms, y = self._program, self._terms, let(var.v / self._terms.speed)
         noise, change, proposed, coin = map(
             program.vector, ("the noise", "the change of R²/2", "the proposal", "the coin")
@@ -159,6 +170,7 @@ class MomentumUpdate:
         self._write(select(accept, terms.speed * proposed, var.v))
 
     def _update_amplitude(self, amplitude: sympy.Symbol, tally: "_Tally") -> None:
+        """Propose and test the amplitude of one mode."""
         program, energy = self._program, self._terms.reduced(self._terms.mode_shape)
         noise, coin = program.number("the noise"), program.number("the coin")
         program.set_global(noise, var.gaussian)
@@ -184,18 +196,19 @@ class MomentumUpdate:
             return select(self._is_usual(energy, shape), var.v, speed * mode)
 
         values = {}
-        for code, shape in terms.single.items():
+        for index, shape in terms.separable.items():
             if _has_steep_tail(shape):
                 mode = shape.landscape.mode[0] * (2 * step(var.v) - 1)
-                values[code] = returned(shape, terms.reduced(shape).value(Matrix([y])), mode)
-        for code, shape in terms.joint.items():
+                values[index] = returned(shape, terms.reduced(shape).value(Matrix([y])), mode)
+        for index, shape in terms.joint.items():
             if _has_steep_tail(shape):
                 mode = vector(*[*shape.landscape.mode, 0, 0][:3]) * (2 * step(COMPONENTS[0](var.v)) - 1)
-                values[code] = returned(shape, terms.joint_energy(y), mode)
+                values[index] = returned(shape, terms.joint_energy(y), mode)
         if values:
             self._program.set_per_dof(var.v, terms.pick(values, var.v))
 
     def _is_usual(self, energy: Expr, shape: Shape) -> Expr:
+        """Return 1 unless `energy`, in kT, lies far up the tail of `shape`."""
         return step(_TAIL + self._terms.reduced(shape).beta * shape.landscape.minimum - energy)
 
 
@@ -204,22 +217,25 @@ def _has_steep_tail(shape: Shape) -> bool:
 
 
 class _Tally:
-    """Adds the tests of one update to the statistics, in the steps that are monitored."""
+    """Adds the tests of one update to the statistics, in the steps that are observed."""
 
     def __init__(self, program: Program, is_active: bool) -> None:
         self._program = program
-        self._is_due = var.MONITORED if is_active else sympy.false
+        self._is_due = var.OBSERVED if is_active else sympy.false
 
     def add(self, probability: Expr, rejected: Expr) -> None:
+        """Add one test's probability of a rejection, and its outcome."""
         with self._program.when(self._is_due):
-            self._program.add_to(var.p_rejection, probability)
-            self._program.add_to(var.p_rejected, rejected)
+            self._program.add_to(var.momentum_rejection_sum, probability)
+            self._program.add_to(var.momentum_rejections, rejected)
 
     def add_sums(self, probability: Expr, rejected: Expr) -> None:
+        """Add those of all components."""
         with self._program.when(self._is_due):
             self.add(self._program.sum(probability), self._program.sum(rejected))
 
     def close(self) -> None:
+        """Count the tests, and end this step's observation."""
         with self._program.when(self._is_due):
-            self._program.add_to(var.p_tests, var.tested)
-            self._program.set_global(var.monitor, 0)
+            self._program.add_to(var.momentum_tests, var.tests_per_update)
+            self._program.set_global(var.is_observed, 0)

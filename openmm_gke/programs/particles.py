@@ -15,9 +15,11 @@ from ..kinetic.layout import Layout
 
 # Each iteration of a solver shrinks the error by about the coupling, and a GPU's SHAKE stops after 15.
 STRONG_COUPLING = 0.3
+_UNROUND = 1 - 1e-10  # differs from 1 in double precision only
 
 
 def checked_system(system: openmm.System) -> openmm.System:
+    """Return `system` if it is a System."""
     if not isinstance(system, openmm.System):
         raise ValueError(f"system must be the openmm.System that will be simulated, got {system!r}")
     return system
@@ -25,6 +27,8 @@ def checked_system(system: openmm.System) -> openmm.System:
 
 @dataclass(frozen=True)
 class Particles:
+    """A System's masses (Da), constraints (nm) and virtual sites."""
+
     masses: Array
     pairs: Array
     """The two atoms of each constraint between atoms with mass."""
@@ -33,6 +37,7 @@ class Particles:
 
     @classmethod
     def of(cls, system: openmm.System) -> "Particles":
+        """Read them from `system`."""
         indices = range(checked_system(system).getNumParticles())
         masses = np.array([system.getParticleMass(i).value_in_unit(unit.dalton) for i in indices])
         if not (masses > 0).any() or not (masses >= 0).all():
@@ -46,10 +51,12 @@ class Particles:
 
     @property
     def constrained(self) -> Array:
+        """For each particle, whether it is in a constraint."""
         return np.isin(np.arange(len(self.masses)), self.pairs)
 
     @property
     def degrees_of_freedom(self) -> int:
+        """Their number, with the centre of mass counted."""
         return 3 * int(np.count_nonzero(self.masses)) - len(self.pairs)
 
     def reach(self) -> Array:
@@ -62,12 +69,12 @@ class Particles:
         shares = self.lengths[:, None] * speeds / speeds.sum(axis=1, keepdims=True)
         reach = np.full(len(self.masses), np.inf)
         np.minimum.at(reach, self.pairs, shares / 2)
-        return reach * (1 - 1e-10)  # never a round number, so that its digits show a device's precision
+        return reach * _UNROUND  # never a round number, so that its digits show a device's precision
 
-    def leap(self) -> float:
+    def failure_displacement(self) -> float:
         """Return a displacement of one atom that leaves some atom of its cluster out of reach after any projection.
 
-        A projection keeps the cluster's centre of mass. One leap for all atoms keeps the cluster's shape.
+        A projection keeps the cluster's centre of mass. One displacement for all atoms keeps the cluster's shape.
         """
         from scipy import sparse  # slow to import
 
@@ -88,6 +95,7 @@ class Particles:
         return bool((coupling[~self._in_isosceles_triangle(neighbours)] > STRONG_COUPLING).any())
 
     def _in_isosceles_triangle(self, neighbours: Array) -> Array:
+        """Return for each constraint whether OpenMM solves it in closed form, as it does rigid water."""
         sides: dict[int, dict[int, float]] = {}
         candidates = np.flatnonzero((neighbours == 1).all(axis=1))
         # OpenMM compares the lengths in single precision.
@@ -101,6 +109,7 @@ class Particles:
         return found
 
     def digests(self) -> dict[str, str]:
+        """Return a short hash of each part, by which a changed System is noticed."""
         parts = {
             "number of particles": np.array([len(self.masses)]),
             "constraints": np.column_stack([self.pairs, self.lengths]),
@@ -126,7 +135,7 @@ def assign_energy(energy: KineticEnergy, particles: Particles, announce: bool = 
     layout = energy._layout(particles.masses)
     if layout.modes:
         _check_modes(layout.modes.directions, particles)
-    chosen = layout.codes.any(axis=1)
+    chosen = layout.shape_indices.any(axis=1)
     if not chosen.any():
         return layout
     constrained, massive = particles.constrained, particles.masses > 0
@@ -135,7 +144,7 @@ def assign_energy(energy: KineticEnergy, particles: Particles, announce: bool = 
             f"ByAtoms gives a non-quadratic energy to atom {np.argmax(chosen & constrained)}, which is in a "
             f"constraint and must stay quadratic; select unconstrained atoms only, or {_HOW_TO_FREE_ATOMS}"
         )
-    layout.codes[constrained] = 0
+    layout.shape_indices[constrained] = 0
     reached = np.count_nonzero(chosen & massive & ~constrained)
     if not reached:
         raise ValueError(
@@ -152,6 +161,7 @@ def assign_energy(energy: KineticEnergy, particles: Particles, announce: bool = 
 
 
 def _check_modes(directions: Array, particles: Particles) -> None:
+    """Refuse modes that would change the length of a constraint."""
     first, second = (directions[:, atoms] / np.sqrt(particles.masses[atoms])[:, None] for atoms in particles.pairs.T)
     apart = (np.abs(first - second) > 1e-10).any(axis=(0, 2))
     if apart.any():

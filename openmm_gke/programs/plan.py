@@ -1,98 +1,139 @@
-"""How Python drives a program. The writer of the program and the integrator's step() both read this."""
+"""What each kind of integrator asks of its program, and how Python must call it. Both sides read this."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 from sympy import Symbol
 
-from . import exact_variables, levels
+from . import stored_layout
 from . import variables as var
 from .levels import Groups, Level, levels_of
 from .variables import Trust
 
 SPLITTINGS = ("FHF", "HFH", "FH", "HF")
-SELF_TUNED = 0
-"""As the number of substeps: the program chooses it, and each trajectory covers many steps."""
 
-BETWEEN_CALLS: dict[Symbol, int] = {var.driver: Trust.UNDRIVEN, var.stale: 1, var.stage: 0, var.half: 0}
+BETWEEN_CALLS = {var.trust: Trust.WITHOUT_PYTHON, var.is_stale: 1, var.drift_index: 0, var.in_second_half: 0}
 """What step() leaves behind. Anything may change the energy before the next call, and that call may bypass Python."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    tested: bool
-    splitting: str
-    substeps: int
-    constrained: bool
-    virtual_sites: bool
+    """What all kinds share. `constrained` and `virtual_sites` say whether the System has any."""
+
+    splitting: str = "FHF"
     groups: Groups = ()
-    barostat_turns: int = 1
+    constrained: bool = False
+    virtual_sites: bool = False
+
+    _SECTIONS = (stored_layout.COMMON,)
+    FRESH_STARTS = ((var.trust, int(Trust.WITHOUT_PYTHON)), (var.is_stale, 1))
+    """With each of these values, a call must assume that anything may have changed the forces."""
 
     @cached_property
     def levels(self) -> list[Level]:
+        """The levels of the multiple time steps, from the fastest on."""
         return levels_of(self.groups)
 
     @property
     def drifts_per_substep(self) -> int:
+        """The evaluations of the fastest force group in one substep."""
         return max((count for _, count in self.groups), default=1)
 
-    @property
-    def drifts(self) -> int:
-        """In one trajectory, or SELF_TUNED."""
-        return self.substeps * self.drifts_per_substep
-
-    @property
-    def tunes_itself(self) -> bool:
-        return self.substeps == SELF_TUNED
-
-    @property
-    def global_variables(self) -> list[Symbol]:
-        return var.GLOBALS + exact_variables.GLOBALS * self.tunes_itself + levels.GLOBALS * bool(self.groups)
+    @cached_property
+    def variables(self) -> tuple[list[Symbol], list[Symbol]]:
+        """The global and the per-DOF variables in their stored order, without those of the modes."""
+        sections = (*self._SECTIONS, stored_layout.GROUPS) if self.groups else self._SECTIONS
+        kick_times = " ".join(level.stored_kick_time for level in self.levels)
+        names = (" ".join(column).format(kick_times=kick_times).split() for column in zip(*sections, strict=True))
+        return [*map(var.variable, next(names))], [*map(var.variable, next(names))]
 
     @cached_property
     def index_of_global(self) -> dict[Symbol, int]:
-        return {symbol: index for index, symbol in enumerate(self.global_variables)}
-
-    @property
-    def per_dof_variables(self) -> list[Symbol]:
-        times = exact_variables.PER_DOF + [level.kick_time for level in self.levels]
-        return var.PER_DOF + times * self.tunes_itself + levels.PER_DOF * bool(self.groups)
-
-    @property
-    def in_halves(self) -> bool:
-        """A program has room for one loop or projection of positions, so HFH with those takes two calls: HF and H."""
-        return self.splitting == "HFH" and (self.drifts > 1 or self.constrained or self.virtual_sites)
+        """The position of each global variable in the integrator."""
+        return {symbol: index for index, symbol in enumerate(self.variables[0])}
 
     @property
     def parts(self) -> str:
-        """The moves of one call. A program that tunes itself is stored as "FH", and runs half of its F after H."""
-        return "FHF" if self.tunes_itself else "HF" if self.in_halves else self.splitting
+        """The moves of one call of the program, such as "FHF"."""
+        return self.splitting
 
     @property
-    def is_jittered(self) -> bool:
-        """A trajectory that always lasts a whole number of half periods never changes that vibration's amplitude."""
-        return self.tested and self.drifts > 1
+    def has_one_drift(self) -> bool:
+        """Whether every trajectory is a single drift, which needs no loop."""
+        return False
 
     @property
     def restores_in_branch(self) -> bool:
-        """With virtual sites the test is listed inside a loop, where one more branch delays the first step tenfold."""
+        """Whether only a rejection writes to x. With virtual sites that branch would delay the first step tenfold."""
         return not self.virtual_sites
 
     @property
     def copies_accepted_force(self) -> bool:
-        """Otherwise OpenMM still holds it in the next step. It holds one group only, and none after a write to x."""
+        """Whether an accepted proposal's force is saved at once, since OpenMM would not hold it until the next step.
+
+        OpenMM holds the force of one group only, and none after a write to x.
+        """
         return bool(self.groups) or not self.restores_in_branch
 
+    def pauses(self, on_cpu: bool) -> bool:
+        """Return whether a call ends after each drift. The CPU platforms move virtual sites only then."""
+        return self.virtual_sites and on_cpu
+
+    def suffers_from_rounding(self, with_python: bool) -> bool:
+        """Return whether proposals fail ever more often in single precision, as a barostat unwraps the molecules."""
+        return True
+
+
+@dataclass(frozen=True, kw_only=True)
+class GHMCPlan(Plan):
+    """The paper's scheme with the user's substeps. One step counts as `barostat_ticks` for a barostat's frequency."""
+
+    substeps: int = 1
+    barostat_ticks: int = 1
+
     @property
-    def fresh_starts(self) -> list[dict[Symbol, int]]:
-        """The calls before which anything may have changed the forces."""
-        return [{var.driver: int(Trust.UNDRIVEN)}] + [{var.stale: 1}] * self.tested
+    def n_drifts(self) -> int:
+        """The number of drifts in one trajectory."""
+        return self.substeps * self.drifts_per_substep
 
-    def pauses(self, on_host: bool) -> bool:
-        """The host moves virtual sites only when a call ends, so there the program pauses after each drift."""
-        return self.virtual_sites and on_host
+    @property
+    def has_one_drift(self) -> bool:
+        return self.n_drifts == 1
 
-    def calls_per_step(self, on_host: bool) -> int:
-        """A program that tunes itself tells after this call how many more its pauses need."""
-        calls_per_trajectory = self.drifts + 1 if self.pauses(on_host) else 1
+    @property
+    def in_halves(self) -> bool:
+        """Whether an HFH step takes two calls, HF and H. A program has room for one loop or projection of positions."""
+        return self.splitting == "HFH" and (self.n_drifts > 1 or self.constrained or self.virtual_sites)
+
+    @property
+    def parts(self) -> str:
+        return "HF" if self.in_halves else self.splitting
+
+    @property
+    def is_jittered(self) -> bool:
+        """Whether a trajectory's time is random. One of whole half periods would never change that vibration."""
+        return self.n_drifts > 1
+
+    def calls_per_step(self, on_cpu: bool) -> int:
+        """Return how often Python must call the program for one step."""
+        calls_per_trajectory = self.n_drifts + 1 if self.pauses(on_cpu) else 1
         return calls_per_trajectory * (2 if self.in_halves else 1)
+
+
+class UnadjustedPlan(GHMCPlan):
+    """The same scheme with no test of H. It keeps no energy that could go stale, and rejects nothing."""
+
+    FRESH_STARTS = Plan.FRESH_STARTS[:1]  # type: ignore[assignment]
+    is_jittered = False
+
+    def suffers_from_rounding(self, with_python: bool) -> bool:
+        return False
+
+
+class SelfTuningPlan(Plan):
+    """FHF around a trajectory that covers many steps. The program chooses the number of its drifts."""
+
+    _SECTIONS = (stored_layout.COMMON, stored_layout.SELF_TUNING)  # type: ignore[assignment]
+
+    def suffers_from_rounding(self, with_python: bool) -> bool:
+        return not with_python  # its step() wraps them again

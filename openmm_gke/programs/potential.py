@@ -1,16 +1,17 @@
 """The potential energy and its force, either whole or split into force groups."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from sympy import Expr, Symbol
 
 from .._formulas.functions import floor, let, remainder, select
-from . import levels
 from . import variables as var
 from .levels import Level
 from .plan import Plan
+from .refusals import refuse
 from .rules.program import Program
+
+_MISSING_ENERGY, _ROUNDING = 1e-2, 1e-4  # in kT, and as a share of the groups' energies: less may be rounding
 
 
 class Potential:
@@ -20,32 +21,42 @@ class Potential:
     energy: Symbol = var.energy
 
     def forces_of(self, level: Level) -> list[Expr]:
+        """Return the forces that make up a level's kick."""
         return [var.f]
 
     def evaluate_at_start(self) -> None:
         """Bring `force` and `energy` up to date with x, after anything may have changed."""
 
     def evaluate_at_end(self) -> None:
-        """The same, after a drift."""
+        """Bring them up to date after a drift."""
+
+    def check_groups(self) -> None:
+        """Refuse, at a first step without Python, if the listed groups do not add up to OpenMM's energy.
+
+        Call it inside a block that touches the forces, where it adds fewer paths for OpenMM to enumerate.
+        """
 
 
 class SplitPotential(Potential):
-    """At both ends of a trajectory all levels kick at once, so one weighted sum stands for them there.
+    """The forces in groups, for multiple time steps. `energy` is kept only `with_energy`.
 
+    At both ends of a trajectory all levels kick at once, so one weighted sum, `force`, stands for them there.
     `end_weight` gives a level's first kick, as a multiple of the fastest level's.
     """
 
-    force = levels.force
-    energy = levels.energy
+    force = var.end_force
+    energy = var.total_energy
 
-    def __init__(self, program: Program, plan: Plan, end_weight: Callable[[Level], Expr | float]) -> None:
-        self._program, self._plan, self._end_weight = program, plan, end_weight
+    def __init__(
+        self, program: Program, plan: Plan, end_weight: Callable[[Level], Expr | float], with_energy: bool
+    ) -> None:
+        self._program, self._plan, self._end_weight, self._with_energy = program, plan, end_weight, with_energy
 
     def forces_of(self, level: Level) -> list[Expr]:
-        return [self._unless_excluded("f", group, levels.left_out) for group in level.groups]
+        return [self._unless_excluded("f", group, var.excluded_groups_per_dof) for group in level.groups]
 
     def _unless_excluded(self, kind: str, group: int, mask: Symbol) -> Expr:
-        """`f1` and `energy1` ignore setIntegrationForceGroups."""
+        """Return a group's "f" or "energy", or 0 if it is not integrated. OpenMM's `f1` and `energy1` ignore that."""
         bit = [listed for listed, _ in self._plan.groups].index(group)
         return select(remainder(floor(mask / 2**bit), 2), 0, Symbol(f"{kind}{group}", real=True))
 
@@ -53,33 +64,32 @@ class SplitPotential(Potential):
         return [(level, group) for level in self._plan.levels for group in level.groups]
 
     def evaluate_at_start(self) -> None:
-        # Between calls the host keeps only the group that it evaluated last, so the slowest is last and then first.
-        self._program.set_per_dof(levels.left_out, levels.excluded)
+        # Between calls the CPU keeps only the group that it evaluated last, so the slowest is last and then first.
+        self._program.set_per_dof(var.excluded_groups_per_dof, var.excluded_groups)
         self._add_up(self._fastest_first()[::-1])
 
     def evaluate_at_end(self) -> None:
         self._add_up(self._fastest_first())
 
     def _add_up(self, order: list[tuple[Level, int]]) -> None:
-        """Each group's energy comes with its force. Reading `energy` would cost another evaluation of all."""
+        """Sum the groups' forces and energies. Reading OpenMM's `energy` would cost another evaluation of all."""
         for index, (level, group) in enumerate(order):
-            if self._plan.tested:
-                term = self._unless_excluded("energy", group, levels.excluded)
+            if self._with_energy:
+                term = self._unless_excluded("energy", group, var.excluded_groups)
                 self._program.set_global(self.energy, term + (self.energy if index else 0))
-            term = self._end_weight(level) * self._unless_excluded("f", group, levels.left_out)
+            term = self._end_weight(level) * self._unless_excluded("f", group, var.excluded_groups_per_dof)
             self._program.set_per_dof(self.force, term + (self.force if index else 0))
 
-    @contextmanager
-    def if_energy_is_missing(self) -> Iterator[None]:
-        """Run the enclosed steps if the groups do not add up to OpenMM's energy."""
+    def check_groups(self) -> None:
         program = self._program
-        program.discard_cache()
-        missing, size = program.number("the energy of unlisted groups"), program.number("the size of the terms")
-        program.set_global(missing, var.energy)
-        program.set_global(size, 0)
-        for _, group in self._fastest_first():
-            term = let(self._unless_excluded("energy", group, levels.excluded))
-            program.add_to(missing, -term)
-            program.add_to(size, abs(term))
-        with program.when(abs(missing) > 1e-2 * var.kT + 1e-4 * size):
-            yield
+        with program.when(var.WITHOUT_PYTHON & var.FIRST_STEP):
+            program.discard_cache()
+            missing, size = program.number("the energy of unlisted groups"), program.number("the size of the terms")
+            program.set_global(missing, var.energy)
+            program.set_global(size, 0)
+            for _, group in self._fastest_first():
+                term = let(self._unless_excluded("energy", group, var.excluded_groups))
+                program.add_to(missing, -term)
+                program.add_to(size, abs(term))
+            with program.when(abs(missing) > _MISSING_ENERGY * var.kT + _ROUNDING * size):
+                refuse(program, "groups= leaves out a force group; create the integrator from the finished System")

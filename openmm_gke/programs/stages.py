@@ -1,6 +1,6 @@
 """The stages that ExactLangevinIntegrator passes through, and the steps that a trajectory covers in each.
 
-The variable `trials` names the stage:
+The variable `warm_up_counter` names the stage:
 
 Settling    From 0. Short trials find a stable step, remove clashes and bring the system to temperature.
 Tuning      From SETTLED. Trials move the inner step until it loses a fixed share of the acceptance.
@@ -15,14 +15,13 @@ from itertools import chain, repeat
 from sympy import Expr
 
 from .._formulas.functions import floor, indicator, let, maximum, minimum, select
-from . import exact_variables as own
 from . import variables as var
 
-RELAXING, SETTLED, FLOOR_KNOWN, TUNED = -20, 40, 94, 112
+RELAXING, SETTLED, FLOOR_KNOWN, TUNED = -20, 40, 94, 112  # within tuning, the floor is judged at FLOOR_KNOWN
 
-IS_RELAXING = own.trials < 0
-IS_SETTLING = own.trials < SETTLED  # or relaxing
-IS_WARMING_UP = own.trials < TUNED  # or relaxing
+IS_RELAXING = var.warm_up_counter < 0
+IS_SETTLING = var.warm_up_counter < SETTLED  # or relaxing
+IS_WARMING_UP = var.warm_up_counter < TUNED  # or relaxing
 # These trajectories last for the steps that they cover. The others take the inner steps that their measurement needs.
 KEEPS_TIME = IS_RELAXING | ~IS_WARMING_UP
 
@@ -30,7 +29,7 @@ _DEFAULT_DURATION, _FEWEST_STEPS, _MOST_STEPS = 0.5, 25, 500  # ps, and the boun
 _SETTLING_SHARE, _TUNING_SHARE = 10, 12  # trials in one interval
 
 DEFAULT_INTERVAL = let(minimum(maximum(floor(_DEFAULT_DURATION / var.dt + 0.5), _FEWEST_STEPS), _MOST_STEPS))
-INTERVAL = let(select(own.interval, own.interval, DEFAULT_INTERVAL))
+INTERVAL = let(select(var.interval, var.interval, DEFAULT_INTERVAL))
 
 
 def default_interval(step_size: float) -> int:
@@ -50,16 +49,17 @@ def steps_covered() -> Expr:
     return select(indicator(IS_RELAXING), relaxing, select(indicator(IS_WARMING_UP), trial, INTERVAL))
 
 
-def split(steps: int, interval: int) -> Iterator[int]:
+def trajectory_lengths(steps: int, interval: int) -> Iterator[int]:
     """Divide `steps` into nearly equal trajectories of at most `interval` steps.
 
     The lengths are a palindrome, so that a switching protocol and its reverse run the same trajectories.
 
-    >>> list(split(1000, 250)), list(split(300, 250)), list(split(1001, 250)), list(split(251, 250))
-    ([250, 250, 250, 250], [150, 150], [200, 200, 201, 200, 200], [84, 83, 84])
+    >>> [list(trajectory_lengths(steps, 250)) for steps in (1000, 300, 1001, 251)]
+    [[250, 250, 250, 250], [150, 150], [200, 200, 201, 200, 200], [84, 83, 84]]
     """
     count = -(-steps // interval)
-    count += steps % 2 > count % 2  # an odd total needs a middle
+    if steps % 2 and not count % 2:  # an odd total needs a middle
+        count += 1
     length, extra = divmod(steps, count)
     longer, shorter = extra // 2, count // 2 - extra // 2
     middle = [length + extra % 2] if count % 2 else []

@@ -3,51 +3,52 @@
 import math
 from dataclasses import dataclass
 
-from .plan import Plan
+from .plan import GHMCPlan
 
 
 @dataclass(frozen=True)
 class Kick:
+    """p −= t·∇V(q), where t is `weight` times the step."""
+
     weight: float
 
 
 @dataclass(frozen=True)
 class Drift:
+    """q += t·∇U(p), where t is `weight` times the step."""
+
     weight: float
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """`table`, `repeats` times over. The weights are in units of the mean drift."""
+    """`table`, `repeats` times over. The weights are in units of a drift, and all drifts are equally long."""
 
     table: tuple[Kick | Drift, ...]
     repeats: int = 1
 
     def __post_init__(self) -> None:
-        alternates = [type(entry) for entry in self.table] == [Kick, Drift] * len(self.drifts) + [Kick]
-        if self.table != self.table[::-1] or not alternates:
-            raise ValueError("a trajectory must be a palindrome of kicks with one drift between each two")
-        for entries in (self.table[::2], self.table[1::2]):
-            if not math.isclose(sum(entry.weight for entry in entries), len(self.drifts)):
-                raise ValueError("the kicks and the drifts of a trajectory must each add up to its length")
+        kicks, drifts = self.table[::2], self.table[1::2]
+        if self.table != self.table[::-1] or set(drifts) != {Drift(1)} or {*map(type, kicks)} != {Kick}:
+            raise ValueError("a trajectory must be a palindrome of kicks with one unit drift between each two")
+        if not math.isclose(sum(kick.weight for kick in kicks), len(drifts)):
+            raise ValueError("the kicks of a trajectory must add up to its length")
 
     @property
     def length(self) -> int:
         """The number of drifts, and of force evaluations."""
-        return self.repeats * len(self.drifts)
-
-    @property
-    def drifts(self) -> list[float]:
-        return [entry.weight for entry in self.table[1::2]]
+        return self.repeats * (len(self.table) // 2)
 
     @property
     def outer_kick(self) -> float:
+        """The weight of the first and of the last kick."""
         return self.table[0].weight
 
     @property
     def inner_kicks(self) -> list[float]:
         """The kicks between drifts, as a cycle. Where two repeats meet, their outer kicks are one."""
-        return [entry.weight for entry in self.table[2:-1:2]] + [2 * self.outer_kick] * (self.repeats > 1)
+        within = [entry.weight for entry in self.table[2:-1:2]]
+        return [*within, 2 * self.outer_kick] if self.repeats > 1 else within
 
 
 VERLET = (Kick(1 / 2), Drift(1), Kick(1 / 2))
@@ -57,21 +58,20 @@ TWO_STAGE = (Kick(2 * _B), Drift(1), Kick(2 - 4 * _B), Drift(1), Kick(2 * _B))
 SHORT = Trajectory(TWO_STAGE)
 """What ExactLangevinIntegrator runs over a time that is too short for a ramp."""
 SHORT_SUBSTEPS = SHORT.length
-SHORT_REACH = 1.25  # inner steps. Over this time it is about as accurate as the ramp
+SHORT_TIME = 1.25  # inner steps. Over this time it is about as accurate as the ramp
 
 
-def trajectory_of(plan: Plan) -> Trajectory:
-    """With multiple time steps, this is the table of the fastest level."""
-    return (
-        Trajectory(VERLET, plan.drifts) if plan.groups or plan.drifts % 2 else Trajectory(TWO_STAGE, plan.drifts // 2)
-    )
+def trajectory_of(plan: GHMCPlan) -> Trajectory:
+    """Return the trajectory of one H. With multiple time steps, it is that of the fastest level."""
+    count = plan.n_drifts
+    return Trajectory(VERLET, count) if plan.groups or count % 2 else Trajectory(TWO_STAGE, count // 2)
 
 
 @dataclass(frozen=True)
 class Ramp:
     """The Verlet scheme for any number of drifts, entered through `end` and left through its mirror image.
 
-    Verlet keeps a shadow energy that differs from the true one by O(h²). The ends carry a point from a level of
+    Verlet keeps a shadow energy that differs from the true one by O(h²). The ends carry a point from a surface of
     the true energy to one of the shadow energy and back, so that this gap is not counted as an error.
     """
 
@@ -79,11 +79,11 @@ class Ramp:
 
     @property
     def kicks(self) -> list[float]:
-        """From the outermost to the last that differs from Verlet's."""
+        """The weights of the kicks, from the outermost to the last that differs from Verlet's."""
         return [entry.weight for entry in self.end[:-1:2]] + [self.end[-1].weight + VERLET[0].weight]
 
     def kicks_every(self, stride: int) -> list[float]:
-        """The same for a force that kicks once in `stride` drifts. Its later kicks have the weight `stride`.
+        """Return the same for a force that kicks once in `stride` drifts. Its later kicks have the weight `stride`.
 
         Were it the only force, the weight that is moved from its first kick to its second would close its gap.
         """
@@ -95,10 +95,12 @@ class Ramp:
 
     @property
     def drifts(self) -> list[float]:
+        """The weights of the shortened drifts, from the outermost on."""
         return [entry.weight for entry in self.end[1::2]]
 
     @property
     def fewest_drifts(self) -> int:
+        """The length of the shortest trajectory: both ends, and one drift between them."""
         return 2 * len(self.drifts) + 1
 
     @property
@@ -117,6 +119,6 @@ def substeps_for(time: float, inner_step: float) -> int:
     >>> substeps_for(2, 3.5), substeps_for(10, 3.5), substeps_for(500, 3.5)
     (2, 5, 144)
     """
-    if time <= SHORT_REACH * inner_step:
+    if time <= SHORT_TIME * inner_step:
         return SHORT_SUBSTEPS
     return max(RAMP.fewest_drifts, math.ceil(time / inner_step + RAMP.shortfall))

@@ -15,16 +15,18 @@ _MEMORY = 50
 
 # Blown up. No start that could relax has this much kinetic energy, in kT or, when that is smaller, in kJ/mol.
 _RUNAWAY_MEAN, _RUNAWAY_TOTAL = 1e5, 1e9
+# Times the bath's temperature. Few degrees of freedom fluctuate widely, most of all under a steep kinetic energy.
+_HOT_FACTOR, _HOT_FLUCTUATION = 2, 2000
 
 
-def progress(acceptance: float, damping: float, evaluations: float = 0) -> float:
+def relative_diffusion(acceptance: float, damping: float, evaluations: float = 0) -> float:
     """Return the diffusion of a particle under GHMC, against the same trajectories with no rejection.
 
     Each rejection reverses the velocity. That otherwise decays by exp(−damping) from one trajectory to the next,
     and by collisions in the course of its force `evaluations`.
 
-    >>> progress(1, 0.02), round(progress(0.5, 0.02), 2), round(progress(0.5, 9), 2)
-    (1.0, 0.01, 0.5)
+    >>> [round(relative_diffusion(*case), 2) for case in ((1, 0.02), (0.5, 0.02), (0.5, 9))]
+    [1.0, 0.01, 0.5]
     """
     decay = math.exp(-damping - evaluations / _MEMORY)
 
@@ -35,7 +37,7 @@ def progress(acceptance: float, damping: float, evaluations: float = 0) -> float
 
 
 def is_frozen(share: float) -> bool:
-    """Whether an acceptance rate, or a result of `progress`, deserves a warning."""
+    """Whether an acceptance rate, or a result of `relative_diffusion`, deserves a warning."""
     return share < _LEAST_MOTION
 
 
@@ -51,5 +53,4 @@ def runaway_energy(components: Expr, kT: Expr) -> Expr:
 
 def is_overheated(kelvin: float, bath: float, degrees_of_freedom: int) -> bool:
     """Whether a run that started at the bath's temperature has blown up. NaN counts as such."""
-    # Few degrees of freedom fluctuate widely, most of all under a steep kinetic energy.
-    return not kelvin < bath * (2 + 2000 / degrees_of_freedom)
+    return not kelvin < bath * (_HOT_FACTOR + _HOT_FLUCTUATION / degrees_of_freedom)

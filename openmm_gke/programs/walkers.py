@@ -28,6 +28,8 @@ _DECAY, _SPREAD, _NOISE_STEP = (variable(name) for name in ("decay", "spread", "
 
 
 class WalkerProgram:
+    """Writes the program for walkers in `potential` (kJ/mol), with kT in kJ/mol and the mass in Da."""
+
     def __init__(self, potential: Expr, dimension: int, layout: Layout, kT: float, mass: float, method: str) -> None:
         self._potential, self._kT, self._method = potential / kT, sympy.Float(kT), method
         self._speed = sympy.Float((kT / mass) ** 0.5)
@@ -35,12 +37,13 @@ class WalkerProgram:
         # Each group is a shape with the axes that it joins. It may reach past the axes of the potential.
         self._groups: list[tuple[ReducedEnergy, range]] = []
         while (axis := sum(len(axes) for _, axes in self._groups)) < dimension:
-            shape = layout.shapes[layout.codes[0, axis]]
+            shape = layout.shapes[layout.shape_indices[0, axis]]
             self._groups.append((ReducedEnergy(shape, self._kT), range(axis, axis + shape.dimension)))
         self._momenta = Matrix(MOMENTA[: self._groups[-1][1].stop])
 
     @property
     def state(self) -> list[sympy.Symbol]:
+        """The variables that hold a walker: its positions, and then its reduced momenta."""
         return [*self._positions, *self._momenta]
 
     def build(
@@ -53,7 +56,7 @@ class WalkerProgram:
         program.set_global(_DECAY, sympy.exp(-damping))
         program.set_global(_SPREAD, sympy.sqrt(1 - _DECAY**2))
         program.set_global(_NOISE_STEP, sympy.sqrt(let(2 * damping)))
-        momenta = self._momenta  # as an expression: it is written down only when it must be
+        momenta = self._momenta  # as an expression: it is stored only when it must be
         for part in splitting:
             if part == "F":
                 momenta = self._update_momenta(program, momenta)
@@ -69,6 +72,7 @@ class WalkerProgram:
 
     @staticmethod
     def _at(expression: Expr, positions: Matrix) -> Expr:
+        """Return a formula in x, y and z, at `positions`."""
         return let(expression.xreplace(dict(zip(COORDINATES, positions, strict=False))))
 
     def _kick(self, momenta: Matrix, positions: Matrix, time: Expr) -> Matrix:
@@ -85,6 +89,7 @@ class WalkerProgram:
         program.set_together(dict(zip(self._momenta, momenta, strict=True)))
 
     def _hamiltonian_move(self, program: Program, momenta: Matrix, time: Expr) -> Matrix:
+        """Record H: one Verlet step and its test. Return the new momenta, as expressions."""
         q, halfway = self._positions, self._momenta
         self._store(program, self._kick(momenta, q, time / 2))
         rates = [rate for energy, axes in self._groups for rate in energy.gradient(halfway[list(axes), :])]
@@ -100,6 +105,7 @@ class WalkerProgram:
         return self._kick(halfway.applyfunc(lambda y: select(ACCEPTED, y, -y)), q, time / 2)
 
     def _update_momenta(self, program: Program, momenta: Matrix) -> Matrix:
+        """Record F, and return the new momenta as expressions."""
         method = "mala" if self._method == "mala" else "hmc"
         if any(len(axes) > 1 for _, axes in self._groups):  # their update takes several passes
             self._store(program, momenta)

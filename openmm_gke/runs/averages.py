@@ -12,6 +12,7 @@ from .._tables import with_error
 from ..analysis import estimate
 from ..analysis.efficiency import FEWEST_SAMPLES, straightened
 from ..analysis.observables import ANGLE, Observable, label_of, unit_of
+from .kinds import kind_of
 
 Results = dict[str, dict[str, Any]]
 
@@ -41,7 +42,7 @@ def averages(
         results[name] = _average(values, interval, unit_of(observable)) | {"label": label_of(name, observable)}
     # Every average follows the exchange of energy with the bath. A run that is shorter than that cannot see it.
     is_long = len(log["step"]) * interval * settings["friction"] >= _FEWEST_EXCHANGES
-    is_drifting = settings["integrator"] != "langevin" and is_off_target(results["temperature"])
+    is_drifting = kind_of(settings).is_exact and is_off_target(results["temperature"])
     is_settled = is_long and results["temperature"]["converged"] and not is_drifting
     return {
         name: result | {"converged": bool(result["converged"] and is_settled) or _is_constant(name, result)}

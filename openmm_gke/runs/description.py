@@ -43,7 +43,7 @@ def _nonbonded(system: openmm.System) -> str:
         parts.append(f"switch from {without_units(force.getSwitchingDistance()):.4g} nm")
     if isinstance(force, openmm.NonbondedForce) and force.getNonbondedMethod() in EWALD_METHODS:
         parts.append(f"Ewald tolerance {force.getEwaldErrorTolerance():.2g}")
-    return ", ".join(parts + ["implicit solvent"] * has_implicit_solvent(system))
+    return ", ".join([*parts, "implicit solvent"] if has_implicit_solvent(system) else parts)
 
 
 def _pressure(system: openmm.System) -> str:

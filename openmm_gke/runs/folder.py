@@ -135,7 +135,7 @@ class RunFolder:
 
     def set_aside(self) -> Path:
         """Copy the run to a new folder within this one, and return that."""
-        names = (files.TRIAL + f"-{number}" * (number > 1) for number in itertools.count(1))
+        names = (f"{files.TRIAL}-{number}" if number > 1 else files.TRIAL for number in itertools.count(1))
         copy = next(self.path / name for name in names if not (self.path / name).exists())
         copy.mkdir()
         for name in files.ALL:
@@ -238,7 +238,7 @@ def _log_line(context: openmm.Context, state: openmm.State, window: Statistics) 
         state.getPotentialEnergy(),
         state.getKineticEnergy(),
         context.getIntegrator().computeSystemTemperature(),
-        state.getPeriodicBoxVolume() * context.getSystem().usesPeriodicBoundaryConditions(),
+        state.getPeriodicBoxVolume() if context.getSystem().usesPeriodicBoundaryConditions() else 0 * unit.nanometer**3,
     )
     values = [quantity.value_in_unit_system(unit.md_unit_system) for quantity in quantities]
     values += [window.hamiltonian_acceptance, window.momentum_acceptance, window.frozen_fraction]

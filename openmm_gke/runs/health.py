@@ -7,14 +7,14 @@ import openmm
 from openmm import unit
 
 from .._arguments import without_units
-from ..integrators import ExactLangevinIntegrator, Statistics
-from ..programs import exact_variables as own
+from ..integrators import Statistics
+from ..programs import variables as var
 from ..programs.particles import Particles
 from ..programs.refusals import BLOW_UP
 from ..programs.stages import SETTLED
 from ..programs.verdicts import HOPELESS_RECORDS, is_frozen_for_good, is_overheated
+from .kinds import kind_of
 
-_EVALUATIONS_BETWEEN_LOOKS = 200
 _MOST_INNER_STEPS = 100  # in one step of the integrator that tunes itself
 _LIKELY_FEMTOSECONDS = 0.1  # ps
 
@@ -26,10 +26,8 @@ class Unhealthy(ValueError):
 class Health:
     def __init__(self, context: openmm.Context, settings: dict[str, Any]) -> None:
         self._context, self._integrator, self._settings = context, context.getIntegrator(), settings
-        if isinstance(self._integrator, ExactLangevinIntegrator):
-            self.steps_between_looks = self._integrator.getInterval()
-        else:
-            self.steps_between_looks = max(1, _EVALUATIONS_BETWEEN_LOOKS // self._integrator.getSubsteps())
+        self._kind = kind_of(settings)
+        self.steps_between_looks = self._kind.steps_between_looks(self._integrator)
 
     @cached_property
     def _particles(self) -> Particles:
@@ -43,7 +41,7 @@ class Health:
             if str(error) != BLOW_UP:
                 raise
             raise self._stop("the run blew up, to positions or forces beyond all bounds") from None
-        if self._settings["integrator"] == "langevin":  # the others reject a blow-up
+        if not self._kind.is_exact:  # the others reject a blow-up
             self._check_blow_up()
         statistics: Statistics = self._integrator.getStatistics()
         tests, acceptance = statistics.hamiltonian_attempts, statistics.hamiltonian_acceptance
@@ -58,9 +56,9 @@ class Health:
         self._context.loadCheckpoint(before)
 
     def check_inner_step(self) -> None:
-        """During the warm-up of `ExactLangevinIntegrator`, which would otherwise go on for very long."""
+        """Raise `Unhealthy` if a warm-up needs so small a step that it would go on for very long."""
         inner_step = self._integrator.getInnerStepSize().value_in_unit(unit.picosecond)
-        is_known = self._integrator.getGlobalVariableByName(own.trials.name) >= SETTLED
+        is_known = self._integrator.getGlobalVariableByName(var.warm_up_counter.name) >= SETTLED
         if is_known and self._settings["step_size"] > _MOST_INNER_STEPS * inner_step:
             raise self._stop(f"this system is stable only up to a step of about {inner_step:.1g} ps")
 
@@ -71,12 +69,7 @@ class Health:
 
     def _stop(self, what: str) -> Unhealthy:
         step_size = self._settings["step_size"]
-        cause = f"The cause is step_size= {step_size:g} ps."
+        cure = self._kind.cure
         if step_size / self._settings["substeps"] >= _LIKELY_FEMTOSECONDS:
-            return Unhealthy(f"{what}. {cause} For femtoseconds write {step_size:g}fs; otherwise lower it.")
-        if self._settings["integrator"] == "exact":
-            return Unhealthy(
-                f"{what}. This system is too large, or its energy too rough, for a Metropolis test. "
-                "Lower ewald_tolerance=, or use GeneralizedLangevinIntegrator."
-            )
-        return Unhealthy(f"{what}. {cause} Lower it; `openmm-gke tune` finds a good one.")
+            cure = "The cause is step_size= {0:g} ps. For femtoseconds write {0:g}fs; otherwise lower it."
+        return Unhealthy(f"{what}. {cure.format(step_size)}")

@@ -9,10 +9,11 @@ from .. import _run_files as files
 from .._files import to_json, write_atomically, write_figure
 from .._version import __version__
 from ..analysis import plot_momentum_law
-from ..integrators import ExactLangevinIntegrator, restore_integrator
+from ..integrators import restore_integrator
 from ..integrators.base import KineticIntegrator
 from .averages import DISCARDED, averages, settled
 from .folder import RunFolder
+from .kinds import kind_of
 from .recorded import read_log, read_velocities
 
 
@@ -43,8 +44,8 @@ def summarize(folder: RunFolder, integrator: KineticIntegrator, ns_per_day: floa
         "results": averages(settings, log),
         "counts": {name: value for name, value in vars(integrator.getStatistics()).items() if not name.startswith("_")},
     }
-    if isinstance(integrator, ExactLangevinIntegrator):
-        summary["inner_step"] = integrator.getInnerStepSize().value_in_unit(openmm.unit.picosecond)
+    if inner_step := kind_of(settings).inner_step(integrator):
+        summary["inner_step"] = inner_step
     write_atomically(folder.path / files.SUMMARY, to_json(summary))
     figure = Figure(figsize=(12, 3.6), dpi=120, layout="constrained")
     axes = figure.subplots(1, 3)

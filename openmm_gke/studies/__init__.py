@@ -1,6 +1,15 @@
 """The paper's experiments, tuning and comparison.
 
-Every study takes `full` (the paper's sizes), `seed`, `platform` and a `Runner`, and returns a `StudyResult`.
+Every experiment returns a `StudyResult`, and takes these arguments:
+
+full
+    Use the paper's sizes. By default a smaller version runs.
+seed
+    For the random numbers. The result does not depend on the number of workers.
+platform
+    The name of OpenMM's platform.
+runner
+    A `Runner`, which says where the work runs and is kept. The default is one local process for each core.
 """
 
 from .batches import Runner

@@ -58,7 +58,7 @@ def compare(
 
     Parameters
     ----------
-    source, temperature, friction
+    source, temperature, friction, seed, platform, precision
         As for `tune`.
     candidates
         Kinetic energies, or a mapping from names to energies or `studies.Candidate` objects. The names
@@ -68,12 +68,19 @@ def compare(
         chunks, so they must treat each frame by itself.
     force_evaluations
         The length of each replica.
+    replicas
+        The number of independent runs of each candidate.
     tuning_budget
         Seconds for each candidate. `ExactLangevinIntegrator` takes its whole warm-up.
     executor
         Any `concurrent.futures.Executor`. The default is one local process for each core.
     progress
         Show progress bars.
+
+    Returns
+    -------
+    StudyResult
+        One row for each observable and candidate.
     """
     from tqdm import tqdm
 

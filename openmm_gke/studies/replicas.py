@@ -25,7 +25,17 @@ _FEW_PARTICLES = 4
 
 @dataclass(frozen=True)
 class Candidate:
-    """A kinetic energy with settings of its own. Given a `step_size`, it is not tuned."""
+    """A kinetic energy with settings of its own, for `compare`.
+
+    Parameters
+    ----------
+    kinetic_energy
+        The default is quadratic.
+    step_size, substeps
+        In ps, and as for `GHMCIntegrator`. Given a step size, the candidate is not tuned.
+    friction
+        In 1/ps. The default is that of the comparison.
+    """
 
     kinetic_energy: KineticEnergy = field(default_factory=Quadratic)
     step_size: Amount | None = None

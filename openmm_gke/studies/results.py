@@ -32,7 +32,7 @@ class StudyResult:
     notes: tuple[str, ...] = ()
 
     def figure(self) -> Figure:
-        """Draw the figure."""
+        """Return the result's Matplotlib figure."""
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(9, 3.8), dpi=150, layout="constrained")
@@ -40,7 +40,13 @@ class StudyResult:
         return figure
 
     def save(self, directory: str | os.PathLike[str]) -> None:
-        """Write NAME.csv, NAME.png and NAME.pdf."""
+        """Write NAME.csv, NAME.png and NAME.pdf.
+
+        Parameters
+        ----------
+        directory
+            The folder for them, which is made if it is missing.
+        """
         folder = Path(directory)
         folder.mkdir(parents=True, exist_ok=True)
         names = list(self.rows[0])

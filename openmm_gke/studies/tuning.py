@@ -37,6 +37,7 @@ class Tuning:
 
     @property
     def step_size(self) -> unit.Quantity:
+        """The step size, as a Quantity."""
         return self.step_size_ps * unit.picosecond
 
     def __str__(self) -> str:
@@ -64,12 +65,23 @@ def tune(
     source
         A Simulation or a Context, which is left as it was, or a `systems.Model`.
     kinetic_energy, temperature, friction
-        By default those of the source's integrator; failing that, quadratic and 1/ps.
+        By default those of the source's integrator; failing that, quadratic and 1/ps. The units are kelvin and 1/ps.
     rejection
         Find the step with this Hamiltonian rejection rate at `substeps=1`, within 5%. Without it,
-        choose the step and the substeps for the most progress per second.
+        choose the step and the substeps for the most motion per second.
     budget
         The wall time allowed, in seconds. The measurement in progress is finished.
+    seed
+        For the random numbers. The result also depends on the speed of the machine.
+    platform, precision
+        OpenMM's. By default those of the source, or the fastest that suit a Model.
+    verbose
+        Print the result.
+
+    Returns
+    -------
+    Tuning
+        The settings, and the line that creates the integrator.
     """
     deadline = time.monotonic() + positive("budget", budget, unit.second)
     if rejection is not None and not 0 < finite("rejection", rejection) < 1:
@@ -154,7 +166,7 @@ def step_for_rejection(
     return step_size, error
 
 
-def progress(step_size: float, acceptance: float, friction: float) -> float:
+def useful_time(step_size: float, acceptance: float, friction: float) -> float:
     """Return the time of exact dynamics that one step is worth to a slow coordinate.
 
     The model is a random walk whose velocity keeps the fraction `memory` over a step, and which a
@@ -198,14 +210,14 @@ def fastest_settings(
 def _scan(
     context: openmm.Context, guess: float, tests: int, friction: float, deadline: float
 ) -> tuple[float, float, float]:
-    """Walk down and then up a ladder of steps. Return the best progress per second, its step and its acceptance."""
+    """Walk down and then up a ladder of steps. Return the most useful time per second, its step and its acceptance."""
     integrator, began = context.getIntegrator(), time.monotonic()
     measured: dict[float, tuple[float, float]] = {}
     for step_size, ratio in ((guess, 1 / _STEP_RATIO**2), (guess * _STEP_RATIO, _STEP_RATIO)):
         for _ in range(8):
             # A tenth of an imagined rejection keeps a few lucky tests from looking perfect.
             acceptance = 1 - rejection_over(integrator, step_size, tests)
-            measured[step_size] = (progress(step_size, acceptance * tests / (tests + 0.1), friction), acceptance)
+            measured[step_size] = (useful_time(step_size, acceptance * tests / (tests + 0.1), friction), acceptance)
             has_peaked = acceptance > 0.05 and measured[step_size][0] < 0.8 * max(measured.values())[0]
             if (
                 has_peaked

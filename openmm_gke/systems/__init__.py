@@ -3,12 +3,13 @@
 from .files.loader import load
 from .model import Model, reduced_temperature
 from .peptide import alanine_dipeptide
-from .preparation import prepare_system
+from .preparation import Preparation, prepare_system
 from .wca import wca_dimer, wca_fluid
 from .wells import double_well_1d, double_well_2d, paper_kinetic_energy
 
 __all__ = [
     "Model",
+    "Preparation",
     "alanine_dipeptide",
     "double_well_1d",
     "double_well_2d",

@@ -53,7 +53,7 @@ def changes(before: Settings, system: openmm.System, molecules: Molecules) -> li
     if gained := [after.masses[atom] for atom in others if after.masses[atom] > before.masses[atom]]:
         span = " to ".join(f"{mass:g}" for mass in sorted({min(gained), max(gained)}))
         text = f"{len(gained)} hydrogens weigh {span} Da, taken from the atoms that they are bonded to."
-        found.append((text, [_KINETICS] + [_BENDING] * bool(system.getNumConstraints())))
+        found.append((text, [_KINETICS, _BENDING] if system.getNumConstraints() else [_KINETICS]))
     for old, new in zip(before.tolerances, after.tolerances, strict=True):
         if new != old:
             found.append((f"The Ewald tolerance is {new:g} instead of {old:g}.", [_ENERGY]))

@@ -56,8 +56,8 @@ class Molecules:
             partners = [other for other in near if masses[other] > masses[atom]]
             if len(partners) == 1 and _within(masses[atom], _HYDROGEN) and masses[partners[0]] >= _LIGHTEST_PARTNER:
                 hydrogens_of[partners[0]].append(atom)
-            else:
-                heavy += len(partners) == 1 and _within(masses[atom], _HEAVY_HYDROGEN)
+            elif len(partners) == 1 and _within(masses[atom], _HEAVY_HYDROGEN):
+                heavy += 1
         return cls(masses, triangles, dict(hydrogens_of), heavy)
 
     @property

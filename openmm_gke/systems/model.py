@@ -10,7 +10,7 @@ from .._arguments import BOLTZMANN, Amount, positive
 
 @dataclass(frozen=True)
 class Model:
-    """The three things that a Simulation needs besides an integrator."""
+    """The three things that a Simulation needs besides an integrator: `system`, `topology` and `positions`."""
 
     system: openmm.System
     topology: app.Topology
@@ -18,8 +18,17 @@ class Model:
 
 
 def reduced_temperature(beta: float = 1.0, epsilon: Amount = 1.0) -> unit.Quantity:
-    """Return the temperature at which `epsilon`/kT is `beta`. `epsilon` is in kJ/mol.
+    """Return the temperature, in kelvin, that belongs to an inverse temperature in reduced units.
 
+    Parameters
+    ----------
+    beta
+        epsilon/kT.
+    epsilon
+        The unit of energy, in kJ/mol.
+
+    Examples
+    --------
     >>> round(reduced_temperature(beta=1).value_in_unit(unit.kelvin), 2)
     120.27
     """

@@ -37,9 +37,15 @@ _INTERNAL = {
 def alanine_dipeptide(solvent: str = "vacuum", constraints: object = None) -> Model:
     """Return N-acetyl-L-alanine-N-methylamide with Amber ff14SB, minimized near (φ, ψ) = (−80°, 75°).
 
-    `solvent` is "vacuum" or "implicit" (OBC2). `constraints` is OpenMM's, such as `app.HBonds`.
-    With none, every atom can carry a non-quadratic energy.
+    Parameters
+    ----------
+    solvent
+        "vacuum" or "implicit" (OBC2).
+    constraints
+        OpenMM's, such as `app.HBonds`. With none, every atom can carry a non-quadratic energy.
 
+    Examples
+    --------
     >>> alanine_dipeptide().topology.getNumAtoms()
     22
     """

@@ -32,7 +32,7 @@ class Preparation:
         lines = [] if self.changed else ["Nothing was changed."]
         sections = {"Changed": self.changed, "Left alone": self.left_alone, "What that means": self.consequences}
         for heading, items in sections.items():
-            lines += [f"{heading}:"] * bool(items)
+            lines += [f"{heading}:"] if items else []
             lines += [
                 textwrap.fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in dict.fromkeys(items)
             ]
@@ -65,6 +65,11 @@ def prepare_system(
         uses force groups, which the script may select from.
     ewald
         Lower the Ewald tolerance, so that the energy hardly jumps at the cutoff.
+
+    Returns
+    -------
+    Preparation
+        What was changed and what was left alone. Print it.
 
     Examples
     --------

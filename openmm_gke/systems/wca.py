@@ -22,9 +22,17 @@ def wca_fluid(
 ) -> Model:
     """Return repulsive Lennard-Jones particles on a lattice in a periodic cube (the paper's section 4.1).
 
-    `density` is in particles per sigma³. The defaults for `sigma` (nm), `epsilon` (kJ/mol) and `mass`
-    (Da) give reduced units.
+    Parameters
+    ----------
+    n_particles
+        Their number.
+    density
+        In particles per sigma³.
+    sigma, epsilon, mass
+        In nm, kJ/mol and Da. The defaults give reduced units.
 
+    Examples
+    --------
     >>> wca_fluid(n_particles=100).system.getNumParticles()
     100
     """
@@ -74,6 +82,19 @@ def wca_dimer(n_particles: int = 32, density: float = 0.56, barrier: float = 3.0
     This is the model of Lelièvre, Rousset and Stoltz (Free Energy Computations, 2010), in three
     dimensions. Particles 0 and 1 interact through barrier·(1 − (r − r₀ − width)²/width²)², with r₀ = 2^(1/6).
 
+    Parameters
+    ----------
+    n_particles
+        Their number, with the dimer's two.
+    density
+        In particles per sigma³.
+    barrier
+        Between the two states, in kJ/mol.
+    width
+        Half the distance between them, in nm.
+
+    Examples
+    --------
     >>> wca_dimer().topology.getNumBonds()
     1
     """

@@ -27,6 +27,11 @@ def double_well_2d(w: float = 1.0) -> Model:
     """Return one particle of mass 1 at (1, 0) in the paper's potential. It is free along z.
 
     V = [4(w − x² − y²)² + 10(x² − 2)² + ((x + y)² − 1)² + ((x − y)² − 1)²]/6.
+
+    Parameters
+    ----------
+    w
+        The parameter of that formula, in nm².
     """
     return _one_particle(potential_2d(w))
 
@@ -45,6 +50,15 @@ def paper_kinetic_energy(name: str, w: float = 1.0) -> KineticEnergy:
     U1 is quadratic, U2 and U3 are power laws with exponents 5 and 5/4, U4 is the potential itself,
     and U5 is a double well along x. Their energy scale is 1 kJ/mol at every temperature.
 
+    Parameters
+    ----------
+    name
+        "U1" to "U5".
+    w
+        That of `double_well_2d`. Only U4 depends on it.
+
+    Examples
+    --------
     >>> float(paper_kinetic_energy("U5").value([1, 0, 0]))
     0.0
     """

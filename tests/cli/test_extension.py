@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import openmm
 import pytest
 from helpers import frames, log
 
@@ -68,6 +69,16 @@ def test_an_interrupted_warm_up_resumes_from_where_it_was_to_the_unbroken_run(cl
 def test_a_warm_up_that_fails_leaves_the_folder_free(cli):
     assert "stable only up to" in cli(f"{RUN} --step-size 200 --steps 40 --out out", 2)
     cli(f"{RUN} --steps 40 --out out")
+
+
+def test_an_error_of_the_device_in_a_warm_up_leaves_its_checkpoint(cli, monkeypatch):
+    def fail(self):
+        raise openmm.OpenMMException("the device was lost")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(health.Health, "check_inner_step", fail)
+        assert "device was lost" in cli(f"{RUN} --steps 40 --out out", 2)
+    assert "Running 40 steps" in cli("run --resume --out out")
 
 
 def test_an_interrupted_warm_up_leaves_the_run_that_it_would_replace(cli, monkeypatch, capfd):

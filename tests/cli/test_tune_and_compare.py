@@ -14,7 +14,7 @@ import pytest
 
 
 @pytest.mark.extended
-def test_tune_and_compare(cli):
+def test_tune_and_compare_print_their_results(cli):
     tuning = json.loads(cli("tune wca --rejection 0.5 --seed 1 --json"))
     assert tuning["step_size_ps"] == pytest.approx(0.0319, rel=0.05)
     table = cli(
@@ -25,7 +25,7 @@ def test_tune_and_compare(cli):
 
 
 @pytest.mark.extended
-def test_both_take_another_programs_files(cli):
+def test_tune_and_compare_take_another_programs_files(cli):
     prmtop, inpcrd = inputs.amber("alanine-dipeptide-gbsa/alanine-dipeptide")
     files = shlex.join([str(prmtop), "--coordinates", str(inpcrd), "--seed", "1"])
     assert 0.001 < json.loads(cli(f"tune {files} --rejection 0.1 --budget 2s --json"))["step_size_ps"] < 0.004

@@ -26,7 +26,7 @@ from openmm_gke.cli import calls, values
         (values.WALL_TIME, 120, ["120", "2min", "2 minutes", "120s"]),
     ],
 )
-def test_units(units, expected, texts):
+def test_values_are_read_with_their_units(units, expected, texts):
     assert [values.measure(units)(text) for text in texts] == [expected] * len(texts)
 
 
@@ -41,7 +41,7 @@ def test_a_bare_number_is_read_to_its_last_digit(number):
     assert values.measure(values.TIME)(repr(number)) == number
 
 
-def test_counts():
+def test_counts_are_read_as_people_type_them():
     assert [values.count(1e12)(text) for text in ("1e6", "1000000", "1_000_000", "2.5E3")] == [10**6] * 3 + [2500]
     assert values.seed(str(2**70 + 1)) == 2**70 + 1
 

@@ -67,14 +67,14 @@ def test_another_system_than_the_contexts_is_refused(difference, kind):
 
 
 @pytest.mark.parametrize("platform", ["OpenCL-mixed"])
-def test_on_a_device_too(platform):
+def test_another_system_than_the_contexts_is_refused_on_a_gpu(platform):
     with pytest.raises(ValueError, match="differs in its masses"):
         simulate(oscillators(2 * MASSES), make(GHMC, oscillators()), platform).step(1)
 
 
 @pytest.mark.parametrize("kind", [GHMC, EXACT])
 @pytest.mark.parametrize("difference", OTHER_SYSTEMS)
-def test_inside_a_compound_integrator_too(difference, kind):
+def test_another_system_is_refused_inside_a_compound_integrator(difference, kind):
     system, outer = OTHER_SYSTEMS[difference](), openmm.CompoundIntegrator()
     outer.addIntegrator(make(kind, oscillators()))
     with pytest.raises(openmm.OpenMMException, match="not the Context's System"):
@@ -100,7 +100,7 @@ def test_virtual_sites_on_the_cpu_are_refused_without_pythons_step():
     assert not read(simulation.context)[0].any()
 
 
-def test_functions_that_need_our_integrator_say_so():
+def test_functions_that_need_our_integrator_refuse_another():
     simulation = simulate(oscillators(), openmm.LangevinMiddleIntegrator(300, 1, 0.1))
     simulation.reporters.append(gke.AcceptanceReporter(io.StringIO(), 1))
     for action in (

@@ -12,7 +12,7 @@ REMEDY = "blown up. Minimize the energy first or reduce the step size"
 
 @pytest.mark.parametrize("platform", ["CPU", "OpenCL-mixed"])
 @pytest.mark.parametrize("fault", ["overlap", "large step"])
-def test_a_fluid(fault, platform):
+def test_a_fluid_that_blows_up_raises(fault, platform):
     fluid = gke.systems.wca_fluid()
     positions = np.array(fluid.positions._value)
     if fault == "overlap":
@@ -31,21 +31,21 @@ def test_a_fluid(fault, platform):
 
 @pytest.mark.parametrize("build", [gke.systems.alanine_dipeptide, gke.systems.double_well_1d])
 @pytest.mark.parametrize("options", [{}, {"substeps": 2}, {"groups": [(0, 2)]}], ids=str)
-def test_a_strong_friction_does_not_hide_it(build, options):
+def test_a_strong_friction_does_not_hide_a_blow_up(build, options):
     model = build()
     integrator = LANGEVIN(300, 91, 4, model.system, **options)
     with pytest.raises(openmm.OpenMMException, match=REMEDY):
         simulate(model.system, integrator, positions=model.positions).step(200)
 
 
-def test_constraints_that_turn_nan():
+def test_constraints_that_turn_nan_are_reported_as_a_blow_up():
     system, positions = water()
     simulation = simulate(system, LANGEVIN(TEMPERATURE, 1, 0.04, system), "CPU", positions)
     with pytest.raises(openmm.OpenMMException, match=REMEDY):
         simulation.step(100)
 
 
-def test_inside_a_compound_integrator():
+def test_a_blow_up_raises_inside_a_compound_integrator():
     system, outer = oscillators(), openmm.CompoundIntegrator()
     outer.addIntegrator(LANGEVIN(TEMPERATURE, 1, 5, system))
     with pytest.raises(openmm.OpenMMException, match=REMEDY):

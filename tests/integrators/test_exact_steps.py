@@ -110,7 +110,7 @@ def test_a_force_that_changes_with_the_clock_and_its_groups_are_followed(platfor
 
 
 @pytest.mark.parametrize("wrapping", ["compound", "plain"])
-def test_it_warms_up_and_samples_without_pythons_step(wrapping):
+def test_exact_langevin_warms_up_and_samples_without_pythons_step(wrapping):
     system = oscillators(anharmonicity=0)
     system.addForce(openmm.CMMotionRemover())
     member = EXACT(TEMPERATURE, 1, 1.0, system)
@@ -148,7 +148,7 @@ def test_the_reported_kinetic_energy_follows_new_velocities_between_trajectories
     assert np.loadtxt(io.StringIO(text.getvalue()), delimiter=",")[2] > 0.9
 
 
-def test_it_prints_its_step():
+def test_exact_langevin_prints_its_step():
     integrator = tuned(oscillators(), ENERGY, 0.0031, 0.002, None)
     assert "at most 250 at a time" in str(integrator).splitlines()[1]
     assert "0.0031 ps" in str(integrator).splitlines()[4]

@@ -33,12 +33,12 @@ from helpers import (
 )
 from openmm import unit
 
-from openmm_gke.integrators.forces import Behaviour
+from openmm_gke.integrators.forces import ForceBehaviour
 from openmm_gke.programs.variables import Trust
 
 
 @every_integrator_and_platform
-def test_center_of_mass_remover_fixed_atoms_and_force_groups(kind, platform):
+def test_sampling_is_exact_with_a_motion_remover_fixed_atoms_and_force_groups(kind, platform):
     system = oscillators()
     anchor, spring = system.addParticle(0), openmm.HarmonicBondForce()
     spring.addBond(0, anchor, 0, 50)
@@ -59,7 +59,7 @@ def test_center_of_mass_remover_fixed_atoms_and_force_groups(kind, platform):
 
 
 @every_integrator
-def test_center_of_mass_remover_alone(kind):
+def test_sampling_is_exact_with_a_motion_remover_alone(kind):
     system = oscillators()
     system.addForce(openmm.CMMotionRemover())
     x, v = sample(simulate(system, make(kind, system), "CPU"), 2000, interval_for(kind))
@@ -108,27 +108,22 @@ def test_a_barostat_added_later_gives_the_ideal_gas_volume(name, platform, kind)
     assert simulation.integrator.getStatistics().hamiltonian_acceptance > 1 - 1e-4
 
 
-def test_with_the_remover_not_undone_it_misses(monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._keeping_velocities", lambda self: nullcontext())
+def test_control_sampling_misses_if_the_motion_remover_is_not_undone(monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.barostats.keeping_velocities", lambda program: nullcontext())
     with must_miss():
-        test_center_of_mass_remover_fixed_atoms_and_force_groups(GHMC, "CPU")
+        test_sampling_is_exact_with_a_motion_remover_fixed_atoms_and_force_groups(GHMC, "CPU")
 
 
-def test_with_the_remover_let_run_it_misses(monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._keeping_velocities", lambda self: nullcontext())
-    monkeypatch.setattr(Behaviour, "of", lambda system: Behaviour(Trust.FORCES_CONSTANT, False, False))
+def test_control_sampling_misses_if_the_motion_remover_runs(monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.barostats.keeping_velocities", lambda program: nullcontext())
+    monkeypatch.setattr(ForceBehaviour, "of", lambda system: ForceBehaviour(Trust.FORCES_CONSTANT, False, False))
     with must_miss():
-        test_center_of_mass_remover_alone(GHMC)
+        test_sampling_is_exact_with_a_motion_remover_alone(GHMC)
 
 
-def test_with_a_barostat_that_goes_unnoticed_it_misses(monkeypatch):
+def test_control_acceptance_falls_if_a_barostat_goes_unnoticed(monkeypatch):
     """The volume moves, but the program is not told. It tests against an old energy, and rejects free flight."""
-
-    def unnoticed(self):
-        with self._keeping_velocities():
-            self._program.update_context()
-
-    monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._let_forces_act", unnoticed)
+    monkeypatch.setattr("openmm_gke.programs.metropolis.CachingMetropolisTest.after_barostats", lambda self: None)
     with pytest.raises(AssertionError, match="hamiltonian_acceptance"):
         test_a_barostat_added_later_gives_the_ideal_gas_volume("isotropic", "CPU", GHMC)
 
@@ -158,7 +153,7 @@ def test_force_groups_may_change_after_the_first_step(platform, wrapping, kind):
     assert deviation(reduced(x)[:, 0] ** 2, XI_SQUARED) < TOLERANCE
 
 
-def test_with_the_groups_left_as_they_were_it_misses(monkeypatch):
+def test_control_sampling_misses_if_new_force_groups_are_ignored(monkeypatch):
     monkeypatch.setattr(openmm.Context, "reinitialize", lambda self, preserveState: None)
     with must_miss():
         test_force_groups_may_change_after_the_first_step("CPU", "none", GHMC)
@@ -178,14 +173,14 @@ def inside(container, force):
     [
         (openmm.NonbondedForce, Trust.NOTHING_TO_UPDATE),
         (lambda: openmm.MonteCarloFlexibleBarostat(1, 300), Trust.FORCES_CONSTANT),
-        (lambda: openmm.PythonForce(zero), Trust.DRIVEN),
+        (lambda: openmm.PythonForce(zero), Trust.FORCES_MAY_CHANGE),
         (lambda: inside(openmm.CustomCVForce("q"), openmm.HarmonicBondForce()), Trust.NOTHING_TO_UPDATE),
-        (lambda: inside(openmm.CustomCVForce("q"), openmm.PythonForce(zero)), Trust.DRIVEN),
+        (lambda: inside(openmm.CustomCVForce("q"), openmm.PythonForce(zero)), Trust.FORCES_MAY_CHANGE),
         (lambda: inside(openmm.ATMForce("u0"), openmm.HarmonicBondForce()), Trust.NOTHING_TO_UPDATE),
-        (lambda: inside(openmm.ATMForce("u0"), openmm.PythonForce(zero)), Trust.DRIVEN),
+        (lambda: inside(openmm.ATMForce("u0"), openmm.PythonForce(zero)), Trust.FORCES_MAY_CHANGE),
     ],
 )
 def test_only_forces_that_are_known_to_be_constant_are_trusted(force, trust):
     system = oscillators()
     system.addForce(force())
-    assert Behaviour.of(system).trust == trust
+    assert ForceBehaviour.of(system).trust == trust

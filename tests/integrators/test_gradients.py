@@ -38,7 +38,7 @@ FAULTS = {
 
 @pytest.mark.parametrize(("kind", "platform"), [(EXACT, "CPU"), (GHMC, "Reference"), (GHMC, "OpenCL-mixed")])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_it_is_named_once_although_it_shares_its_force_group(fault, kind, platform):
+def test_a_wrong_gradient_is_named_once_although_it_shares_its_force_group(fault, kind, platform):
     with pytest.warns(UserWarning, match=r"the model \(Force 1 .* not minus the gradient.*no test") as caught:
         run(kind, spring(**FAULTS[fault]), platform)
     assert len(caught) == 1
@@ -50,19 +50,19 @@ def test_it_is_named_once_although_it_shares_its_force_group(fault, kind, platfo
     [lambda value: value, lambda value: float(np.float32(value - 1e6)), lambda value: value + 0.1 * (value // 0.5)],
     ids=["exact", "rounded", "with jumps"],
 )
-def test_a_true_gradient_is_not(energy):
+def test_a_true_gradient_draws_no_warning(energy):
     assert run(EXACT, spring(energy)).integrator.isWarmedUp()
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_nor_is_a_force_that_meets_no_test():
+def test_a_wrong_gradient_that_meets_no_metropolis_test_draws_no_warning():
     run(LANGEVIN, spring(**FAULTS["no energy"]))
     unused = spring(**FAULTS["no energy"])
     unused.setForceGroup(1)
     run(GHMC, unused, groups={0})
 
 
-def test_the_check_leaves_the_run_and_the_force_as_they_were(request):
+def test_the_gradient_check_leaves_the_run_and_the_force_as_they_were(request):
     checked = run(GHMC, spring())
     gc.collect()
     request.getfixturevalue("unchecked_gradients")

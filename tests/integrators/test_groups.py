@@ -41,7 +41,7 @@ GROUPS = [(0, 1), (1, 2), (2, 2)]
         ([*GROUPS, (-1, 4)], "force group in groups must be an integer"),
         ([*GROUPS, (3, 0)], "count in groups must be an integer of at least 1"),
         ([(group, 1) for group in range(25)], "can list 24"),
-        *((wrong, "must be pairs") for wrong in ([], (0, 1), [(0, 1, 2)], 5, {0: 1})),
+        *((wrong, "must be pairs") for wrong in ("", "fast", (0, 1), [(0, 1, 2)], 5, {0: 1})),
     ],
 )
 def test_wrong_groups_are_refused_at_construction(groups, message):
@@ -74,7 +74,7 @@ def test_a_group_that_comes_into_use_later_is_refused_unless_it_is_not_integrate
     simulation.step(1)
 
 
-def test_the_program_notices_that_too_where_python_cannot(monkeypatch):
+def test_the_program_refuses_an_unlisted_group_where_python_cannot(monkeypatch):
     monkeypatch.setattr("openmm_gke.integrators.binding.check_groups_in_context", lambda *arguments: None)
     system = split_oscillators()
     plain = [openmm.XmlSerializer.clone(make(GHMC, system, groups=GROUPS)) for _ in range(2)]
@@ -133,7 +133,7 @@ def test_the_kept_force_does_not_outlive_a_change(kind, change):
 
 
 @both_integrators
-def test_nor_a_move_of_the_barostat(kind):
+def test_the_kept_force_does_not_outlive_a_move_of_the_barostat(kind):
     """In a uniform field of strength proportional to the volume, two half kicks show which volume each has seen."""
     system, field = openmm.System(), openmm.CustomCVForce("1e-3*height*volume")
     height = openmm.CustomExternalForce("z")
@@ -193,3 +193,14 @@ def test_groups_only_add_variables_at_the_end(kind):
     system = split_oscillators()
     for plain, grouped in zip(*(variable_names(make(kind, system, groups=g)) for g in (None, GROUPS)), strict=True):
         assert plain == grouped[: len(plain)] != grouped
+
+
+@pytest.mark.parametrize("kind", [gke.GHMCIntegrator, gke.GeneralizedLangevinIntegrator, gke.ExactLangevinIntegrator])
+def test_groups_can_be_taken_from_prepare_system_or_switched_off_and_none_is_the_default(kind):
+    system, prepared = gke.systems.alanine_dipeptide().system, [(0, 1), (20, 2)]
+    assert kind(300, 1, 0.001, system, groups="auto").getGroups() is None
+    gke.prepare_system(system)
+    assert kind(300, 1, 0.001, system, groups="auto").getGroups() == prepared
+    assert kind(300, 1, 0.001, system, groups=[]).getGroups() is None
+    default = prepared if kind is gke.ExactLangevinIntegrator else None
+    assert kind(300, 1, 0.001, system).getGroups() == kind(300, 1, 0.001, system, groups=None).getGroups() == default

@@ -75,7 +75,7 @@ def test_an_exception_in_any_evaluation_of_a_step_undoes_that_step(platform, opt
 
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
 @pytest.mark.parametrize(("platform", "has_site"), [("CPU", False), ("Reference", True), ("OpenCL-mixed", False)])
-def test_so_it_does_under_the_self_tuning_integrator(platform, has_site):
+def test_an_exception_undoes_the_trajectory_of_exact_langevin(platform, has_site):
     simulation, model = fallible(EXACT, platform, has_site)
     simulation.step(4)
     assert_each_failure_is_undone(simulation, model, simulation.integrator.getSubsteps() + 1)

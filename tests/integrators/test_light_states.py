@@ -26,7 +26,7 @@ def exchanging(integrator_for):
 @pytest.mark.parametrize(
     "integrator_for", [lambda system: make(GHMC, system), lambda system: EXACT(TEMPERATURE, 1, 0.1, system)]
 )
-def test_the_run_is_the_one_that_whole_states_give(integrator_for, monkeypatch):
+def test_replica_exchange_runs_the_same_with_light_states_as_with_whole_ones(integrator_for, monkeypatch):
     def final_states():
         sampler = exchanging(integrator_for)
         sampler.simulate(120)

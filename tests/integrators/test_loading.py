@@ -52,7 +52,7 @@ def settings(integrator):
 @pytest.mark.parametrize(
     ("origin", "platform"), [*((name, "CPU") for name in OTHERS), ("LangevinMiddle", "OpenCL-mixed")]
 )
-def test_settings_and_statistics_stay_whatever_is_called_first(origin, platform, carrier, kind):
+def test_settings_and_statistics_outlast_a_foreign_load_whatever_is_called_first(origin, platform, carrier, kind):
     system = oscillators()
     simulation = simulate(system, make(kind, system), platform)
     integrator = simulation.integrator
@@ -79,7 +79,7 @@ def test_settings_and_statistics_stay_whatever_is_called_first(origin, platform,
     ids=["copy", "pickle", "plain"],
 )
 @pytest.mark.parametrize("origin", ["LangevinMiddle", "the other class"])
-def test_so_do_those_of_a_duplicate(origin, duplicate):
+def test_settings_of_a_duplicate_outlast_a_foreign_load(origin, duplicate):
     system = oscillators()
     simulation = simulate(system, duplicate(make(GHMC, system)))
     load_from(OTHERS[origin](GHMC, system), "checkpoint", simulation)
@@ -88,7 +88,7 @@ def test_so_do_those_of_a_duplicate(origin, duplicate):
     assert (temperature, friction, statistics.steps) == (TEMPERATURE, 1, 5)
 
 
-def test_so_do_those_of_a_member_of_a_compound_integrator():
+def test_settings_of_a_member_of_a_compound_integrator_outlast_a_foreign_load():
     def compound(member):
         outer = openmm.CompoundIntegrator()
         outer.addIntegrator(member)

@@ -58,7 +58,7 @@ def test_a_rigid_molecule_can_be_frozen_after_the_integrator_line(kind, platform
     assert deviation(reduced(x) ** 2, XI_SQUARED) < TOLERANCE
 
 
-def test_thawing_one_after_it_blames_the_masses():
+def test_thawing_a_rigid_molecule_after_the_integrator_line_blames_the_masses():
     system = oscillators()
     positions = with_rigid_bodies(system)
     for atom in (6, 7):

@@ -57,7 +57,7 @@ def test_molecules_that_have_diffused_far_cost_no_acceptance_under_a_barostat(pl
 
 @pytest.mark.parametrize("platform", ["OpenCL-single"])
 @pytest.mark.parametrize("kind", [GHMC, EXACT])
-def test_where_that_cannot_be_arranged_one_warning_gives_the_line_to_add(kind, platform):
+def test_single_precision_under_a_barostat_draws_one_warning_where_molecules_cannot_be_wrapped(kind, platform):
     system = ideal_waters()
     integrator = kind(TEMPERATURE, 1, 0.002, system)
     if kind is EXACT:

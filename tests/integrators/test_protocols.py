@@ -219,11 +219,11 @@ def test_a_protocol_gives_the_known_value(protocol, kind, platform):
 
 
 @pytest.mark.parametrize("protocol", ACT_BETWEEN_STEPS)
-def test_a_protocol_misses_if_trajectories_run_ahead(protocol, running_ahead):
+def test_control_a_protocol_misses_if_trajectories_run_ahead(protocol, running_ahead):
     assert protocol(EXACT, "Reference") > TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore::openmm_gke.LowAcceptanceWarning")
 @pytest.mark.parametrize("protocol", CHANGE_THE_SYSTEM)
-def test_a_protocol_misses_if_the_inner_step_stays(protocol, without_retuning):
+def test_control_a_protocol_misses_if_the_inner_step_stays(protocol, without_retuning):
     assert protocol(EXACT, "Reference") > TOLERANCE

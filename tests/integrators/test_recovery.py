@@ -33,8 +33,8 @@ from openmm import app
 
 from openmm_gke import systems
 from openmm_gke.programs.alarm import ALARM
-from openmm_gke.programs.exact_variables import deficit
 from openmm_gke.programs.trajectory import RAMP
+from openmm_gke.programs.variables import deficit
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*atoms carry")
 
@@ -75,7 +75,7 @@ def squares(simulation, count, steps=25):
         ("constraints sites barostat", "OpenCL-mixed"),
     ],
 )
-def test_after_a_stiffening_it_retunes_within_three_intervals_and_says_so_once(parts, platform):
+def test_a_stiffening_starts_one_announced_retune_within_three_intervals(parts, platform):
     simulation = oscillating(parts, platform)
     integrator, first, start = simulation.integrator, inner_step(simulation), simulation.currentStep
     simulation.context.setParameter("a", STIFF)
@@ -153,6 +153,12 @@ def test_a_step_at_the_edge_of_stability_is_retuned_although_half_its_trajectori
     simulation.context.setParameter("k", (2 / used) ** 2)  # the jitter makes every other trajectory unstable
     simulation.step(20 * 250)
     assert inner_step(simulation) < first
+
+
+def test_control_a_step_at_the_edge_of_stability_stays_if_blow_ups_do_not_count_extra(monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.warm_up._blow_up_weight", lambda error_size: 0 * error_size)
+    with pytest.raises(AssertionError, match="inner_step"):
+        test_a_step_at_the_edge_of_stability_is_retuned_although_half_its_trajectories_pass(1)
 
 
 def test_a_release_of_energy_leaves_the_step_as_it_was():
@@ -239,7 +245,7 @@ IN_EQUILIBRIUM = {
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", ["double well", *map(extended, ["hard wall", "fluid", "peptide"])])
-def test_in_equilibrium_it_never_retunes_in_10_000_trajectories(name):
+def test_equilibrium_starts_no_retune_in_10_000_trajectories(name):
     build, temperature, step_size = IN_EQUILIBRIUM[name]
     model = build()
     integrator = EXACT(temperature, 1, step_size, model.system)
@@ -261,7 +267,7 @@ def test_a_false_alarm_leaves_the_run_exact_and_unannounced():
 
 
 @pytest.mark.filterwarnings(f"ignore:.*{RETUNED}")
-def test_under_tempering_it_settles_on_a_step_for_every_temperature():
+def test_under_tempering_the_inner_step_comes_to_suit_every_temperature():
     system, kelvins = oscillators(anharmonicity=5), 30 * 100 ** np.linspace(0, 1, 12)
     simulation = warm_up(simulate(system, EXACT(kelvins[0], 1, 0.1, system)))
     first, steps, energies = inner_step(simulation), set(), []
@@ -295,7 +301,7 @@ def test_under_exchange_each_replica_settles_on_a_step_for_every_state():
     assert deviation(found, average(np.square, lambda q: q**2 / 2 + 5 * q**4), batches=20) < TOLERANCE
 
 
-def test_without_pythons_step_it_retunes_too():
+def test_the_program_retunes_without_pythons_step():
     system, outer = oscillators(), openmm.CompoundIntegrator()
     outer.addIntegrator(member := EXACT(TEMPERATURE, 1, 0.1, system))
     simulation = simulate(system, outer)

@@ -71,7 +71,7 @@ def test_the_acceptance_reporter_gives_each_intervals_rates():
     assert total.hamiltonian_accepted / 500 == pytest.approx(total.hamiltonian_acceptance, abs=0.05)
 
 
-def test_a_temperature_from_twice_the_kinetic_energy_misses(monkeypatch):
+def test_control_a_temperature_from_twice_the_kinetic_energy_misses(monkeypatch):
     monkeypatch.delattr("openmm_gke.integrators.base.KineticIntegrator.computeSystemTemperature")
     with must_miss():
         test_state_data_reporter_shows_the_true_temperature_energy_and_time(GHMC, "CPU")

@@ -27,12 +27,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openmm_gke as gke
-from openmm_gke.programs.stages import split
+from openmm_gke.programs.stages import trajectory_lengths
 
 
 @given(steps=st.integers(1, 5000), interval=st.integers(1, 600))
 def test_a_stretch_is_split_into_a_palindrome_of_nearly_equal_trajectories(steps, interval):
-    lengths = list(split(steps, interval))
+    lengths = list(trajectory_lengths(steps, interval))
     assert sum(lengths) == steps
     assert lengths == lengths[::-1]
     assert max(1, max(lengths) - 1) <= min(lengths) <= max(lengths) <= interval
@@ -167,7 +167,7 @@ def test_single_steps_are_exact(groups, platform):
     assert single_step_deviation(groups, platform) < TOLERANCE
 
 
-def test_single_steps_miss_without_their_test(without_the_test):
+def test_control_single_steps_miss_without_the_metropolis_test(without_the_test):
     assert single_step_deviation() > TOLERANCE
 
 
@@ -182,7 +182,7 @@ def test_a_step_obeys_detailed_balance_as_switching_moves_need():
     assert reversibility_deviation() < TOLERANCE
 
 
-def test_a_step_with_friction_on_one_side_does_not(monkeypatch):
+def test_control_a_step_with_friction_on_one_side_breaks_detailed_balance(monkeypatch):
     refresh = gke.programs.momentum.MomentumUpdate.refresh
     monkeypatch.setattr(
         "openmm_gke.programs.momentum.MomentumUpdate.refresh",
@@ -222,7 +222,7 @@ def test_short_calls_on_a_large_system_draw_one_warning_with_the_figure_and_the_
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(("particles", "steps", "interval"), [(6, 1, None), (300, 25, None), (300, 1, 1)])
-def test_short_calls_that_cost_little_or_were_asked_for_draw_none(particles, steps, interval):
+def test_short_calls_that_cost_little_or_were_asked_for_draw_no_warning(particles, steps, interval):
     stepped(particles, steps, interval)
 
 
@@ -245,5 +245,5 @@ def test_forces_that_are_handed_in_before_every_step_are_sent_to_a_python_force(
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_a_restraint_that_moves_at_every_step_is_not_taken_for_them():
+def test_a_restraint_that_moves_at_every_step_is_not_taken_for_handed_in_forces():
     updated_before_each_step("(x - g)^2")

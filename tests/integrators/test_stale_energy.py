@@ -117,13 +117,13 @@ def test_a_compound_integrator_samples_exactly_while_the_energy_jumps(splitting,
 
 
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
-def test_with_the_energy_kept_through_the_jumps_it_misses(monkeypatch):
+def test_control_a_compound_integrator_misses_if_the_energy_is_kept_through_jumps(monkeypatch):
     def trusting(self):
-        self._program.set_global(variables.on_host, 0)
+        self._program.set_global(variables.on_cpu, 0)
 
-    monkeypatch.setattr("openmm_gke.programs.upkeep.Upkeep._assume_the_worst", trusting)
-    monkeypatch.setattr(variables, "FORCES_MAY_CHANGE", variables.driver < 0)
-    monkeypatch.setattr("openmm_gke.programs.geometry.Rattle.NEEDS_REPAIR", variables.failures >= 1e9)
+    monkeypatch.setattr("openmm_gke.programs.writer.Writer._assume_the_worst", trusting)
+    monkeypatch.setattr(variables, "FORCES_MAY_CHANGE", variables.trust < 0)
+    monkeypatch.setattr("openmm_gke.programs.geometry.Rattle.NEEDS_REPAIR", variables.rejections_in_a_row >= 1e9)
     monkeypatch.setattr("openmm_gke.programs.rules.program.violations", lambda *arguments: [])
     with must_miss():
         test_a_compound_integrator_samples_exactly_while_the_energy_jumps("FHF", "CPU")
@@ -154,14 +154,14 @@ def test_a_force_that_reads_the_clock_is_never_tested_against_an_old_energy(plat
 
 
 @pytest.mark.filterwarnings("ignore:GHMC accepted")
-def test_if_that_force_were_trusted_it_would_be(monkeypatch):
+def test_control_a_trusted_force_that_reads_the_clock_is_tested_against_an_old_energy(monkeypatch):
     monkeypatch.setattr(forces, "_PLAIN", forces._PLAIN | {"PythonForce"})
     with pytest.raises(AssertionError, match="hamiltonian_acceptance"):
         test_a_force_that_reads_the_clock_is_never_tested_against_an_old_energy("CPU", {}, False)
 
 
 @pytest.mark.parametrize("platform", ["OpenCL-mixed"])
-def test_atoms_that_move_on_the_device_behind_openmms_cache(platform):
+def test_atoms_that_move_on_a_gpu_behind_openmms_cache_leave_nothing_stale(platform):
     """A GPU's minimizer crashes on PoCL. `applyConstraints` leaves the cached energy behind in the same way."""
     system = oscillators()
     system.addConstraint(4, 5, 1.0)

@@ -168,12 +168,14 @@ def test_a_stored_field_from_a_later_release_is_named(place):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_with_the_other_integrators_constants_left_in_place_it_misses(monkeypatch):
-    monkeypatch.setattr("openmm_gke.integrators.stored_variables.StoredVariables.are_own", lambda self: True)
+def test_control_sampling_misses_with_another_integrators_constants(monkeypatch):
+    monkeypatch.setattr(
+        "openmm_gke.integrators.stored_variables.StoredVariables.are_from_this_integrator", lambda self: True
+    )
     with must_miss():
         test_a_run_continues_from_another_integrator("another energy", "state", GHMC)
 
 
-def test_without_its_test_a_plain_deserialized_integrator_misses(without_the_test):
+def test_control_a_plain_deserialized_integrator_misses_without_the_metropolis_test(without_the_test):
     with must_miss():
         test_a_plain_deserialized_integrator_samples_exactly()

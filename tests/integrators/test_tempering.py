@@ -86,7 +86,7 @@ def test_tempering_with_a_fixed_energy_scale_is_warned_about():
 @pytest.mark.parametrize(
     "test", [test_simulated_tempering_is_right_at_each_temperature, test_replica_exchange_is_right_at_each_temperature]
 )
-def test_with_the_temperature_left_as_it_was_they_miss(test, monkeypatch):
+def test_control_tempering_and_exchange_miss_if_the_temperature_is_not_set(test, monkeypatch):
     monkeypatch.setattr(GHMC, "setTemperature", lambda self, temperature: None)
     with must_miss():
         test(GHMC, "CPU")
@@ -105,7 +105,7 @@ def test_velocities_redrawn_at_each_temperature_are_right():
     assert_right_at_each_temperature(frames)
 
 
-def test_with_the_redrawn_velocities_left_gaussian_it_misses(monkeypatch):
+def test_control_tempering_misses_if_redrawn_velocities_stay_gaussian(monkeypatch):
     monkeypatch.setattr("openmm_gke.integrators.velocities.Momenta.redraw_special", lambda self, kT: None)
     with must_miss():
         test_velocities_redrawn_at_each_temperature_are_right()

@@ -48,7 +48,7 @@ def test_walkers_reach_the_exact_law(name, options):
     assert equilibrium_deviation(name, **options) < TOLERANCE
 
 
-def test_without_their_tests_they_miss(monkeypatch):
+def test_control_walkers_miss_without_their_metropolis_tests(monkeypatch):
     monkeypatch.setattr(walker_program, "metropolis", lambda error, coin: 1 + 0 * coin)
     assert equilibrium_deviation("relativistic") > TOLERANCE
 
@@ -101,7 +101,7 @@ def test_a_seed_fixes_the_result():
     assert not np.array_equal(first, other)
 
 
-def test_the_formula_is_the_papers():
+def test_the_walkers_potential_is_the_papers():
     frames = gke.Walkers(formula_2d(), REDUCED, 0, 1e-3).run([0.3, 0.8], 1, 1)
     assert frames.velocities[0, 0, 0] / 1e-3 == pytest.approx(
         (potential_2d(0.299, 0.8) - potential_2d(0.301, 0.8)) / 2e-3, rel=1e-4

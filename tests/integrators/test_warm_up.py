@@ -50,7 +50,7 @@ def test_the_inner_step_depends_on_the_system_and_not_on_the_step_size(step_size
     assert 0.5 < simulation.integrator.getStatistics().hamiltonian_acceptance < 0.97
 
 
-def test_a_mild_change_leaves_the_result():
+def test_a_mild_change_leaves_the_inner_step():
     simulation = warm_up(started())
     integrator, chosen = simulation.integrator, simulation.integrator.getInnerStepSize()
     integrator.setTemperature(400)
@@ -84,7 +84,7 @@ def result_of(integrator):
     return integrator.isWarmedUp(), integrator.getInnerStepSize(), integrator.getInterval()
 
 
-def test_states_and_copies_carry_the_result():
+def test_states_and_copies_carry_the_inner_step():
     first, second, text = warm_up(started()), started(), io.StringIO()
     first.integrator.setInterval(11)
     first.saveState(text)
@@ -191,7 +191,7 @@ def test_an_inner_step_far_below_the_step_size_is_named():
         (1e5, 5e-4, "too large"),
     ],
 )
-def test_the_remedy_fits_the_system(floor, tolerance, remedy):
+def test_the_remedy_for_a_low_floor_fits_the_system(floor, tolerance, remedy):
     system = water(1.0)[0]
     (nonbonded,) = (force for force in system.getForces() if isinstance(force, openmm.NonbondedForce))
     nonbonded.setEwaldErrorTolerance(tolerance)

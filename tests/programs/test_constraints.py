@@ -33,7 +33,7 @@ from openmm_gke.programs.particles import Particles
 
 
 @every_integrator_and_platform
-def test_constraints_with_a_start_that_violates_them(kind, platform):
+def test_constrained_sampling_is_exact_from_a_start_that_violates_the_constraints(kind, platform):
     system = oscillators()
     positions = with_rigid_bodies(system)
     with pytest.warns(UserWarning, match="6 of 11 atoms carry.*constraints=None") as caught:
@@ -46,9 +46,9 @@ def test_constraints_with_a_start_that_violates_them(kind, platform):
     assert max(oscillator_deviation(x, v), rigid_body_deviation(x, v)) < TOLERANCE
 
 
-def test_without_the_test_constrained_sampling_misses(without_the_test):
+def test_control_constrained_sampling_misses_without_the_metropolis_test(without_the_test):
     with must_miss():
-        test_constraints_with_a_start_that_violates_them(GHMC, "CPU")
+        test_constrained_sampling_is_exact_from_a_start_that_violates_the_constraints(GHMC, "CPU")
 
 
 @pytest.mark.parametrize(("platform", "substeps"), [("Reference", 1), ("Reference", 3), ("OpenCL-mixed", 1)])
@@ -79,7 +79,7 @@ def test_a_force_along_a_bond_does_not_turn_it_inside_out(platform, substeps):
 
 
 @pytest.mark.filterwarnings("ignore:GHMC accepted")
-def test_with_the_kick_unprojected_it_misses(monkeypatch):
+def test_control_a_bond_turns_inside_out_if_the_kick_is_not_projected(monkeypatch):
     drift = geometry.GuardedRattle.drift
 
     def unprojected(self, *arguments):
@@ -158,7 +158,7 @@ def test_a_move_on_which_the_solver_gives_up_is_rejected_and_reported(platform, 
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_without_the_second_projection_such_a_move_is_accepted(monkeypatch):
+def test_control_a_failed_solvers_move_is_accepted_without_the_second_projection(monkeypatch):
     monkeypatch.setattr("openmm_gke.programs.particles.STRONG_COUPLING", np.inf)
     assert not largest_error_of_a_heavy_star("Reference", 10_000) < 1e-5
 

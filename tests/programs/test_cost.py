@@ -63,7 +63,7 @@ def test_the_trajectory_holds_no_sum_no_energy_and_no_global():
 
 
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
-def test_nor_does_the_ramped_one_although_its_weights_change():
+def test_the_ramped_trajectory_holds_no_sum_no_energy_and_no_global():
     system = oscillators()
     with_rigid_bodies(system)
     integrator = EXACT(TEMPERATURE, 1, 0.1, system, ENERGY)

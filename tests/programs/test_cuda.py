@@ -156,7 +156,7 @@ def test_the_self_tuning_integrator_and_multiple_time_steps_compile(tmp_path):
     assert not compile_for_cuda(system, integrator, tmp_path, ["single", "mixed"])
 
 
-def test_the_check_catches_what_cuda_cannot_compile(tmp_path):
+def test_control_a_power_that_cuda_lacks_fails_to_compile(tmp_path):
     integrator = openmm.CustomIntegrator(1)
     integrator.addComputePerDof("v", "v^1.5")
     assert "error" in compile_for_cuda(oscillators(), integrator, tmp_path, ["mixed"])

@@ -53,7 +53,7 @@ def test_a_constrained_peptide_is_canonical():
 
 
 @pytest.mark.extended
-def test_the_check_fails_without_the_hamiltonian_test():
+def test_control_a_peptide_is_not_canonical_without_the_metropolis_test():
     assert slope_deviation(peptide, LANGEVIN) > 3
 
 
@@ -63,5 +63,5 @@ def test_the_self_tuning_integrator_is_canonical():
 
 
 @pytest.mark.extended
-def test_without_its_test_it_is_not(without_the_test):
+def test_control_exact_langevin_is_not_canonical_without_the_metropolis_test(without_the_test):
     assert slope_deviation(stiff_wells, 1.8, 6) > 3

@@ -63,7 +63,7 @@ def test_moments_match_quadrature(name, platform):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", CASES)
-def test_without_the_hamiltonian_test_they_miss(name):
+def test_control_moments_miss_without_the_metropolis_test(name):
     case = CASES[name]
     assert misses(lambda: worst_deviation(case, *run(LANGEVIN, case.energy, case.step)))
 
@@ -91,13 +91,13 @@ def self_tuned_deviation(name, simulation):
     + [("light-tailed", "OpenCL-single")],
 )
 @pytest.mark.filterwarnings("error:.*has retuned itself")
-def test_after_its_own_warm_up_the_self_tuning_integrator_matches_too(name, platform):
+def test_moments_of_exact_langevin_match_quadrature_after_its_warm_up(name, platform):
     assert self_tuned_deviation(name, self_tuned(CASES[name], platform)) < TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", [*SELF_TUNED, extended("quadratic")])
-def test_without_its_test_it_misses(name, request, without_retuning):
+def test_control_exact_langevin_misses_without_the_metropolis_test(name, request, without_retuning):
     case, system = CASES[name], oscillators()
     inner_step = self_tuned(case).integrator.getInnerStepSize()._value
     request.getfixturevalue("without_the_test")
@@ -154,7 +154,7 @@ def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
         ("relativistic-particle", "FHF", 2, False),
     ],
 )
-def test_so_it_is_on_a_device(name, splitting, substeps, constrained, platform):
+def test_every_scheme_is_exact_on_a_gpu(name, splitting, substeps, constrained, platform):
     test_every_scheme_is_exact(name, splitting, substeps, platform, constrained)
 
 
@@ -162,7 +162,7 @@ def test_so_it_is_on_a_device(name, splitting, substeps, constrained, platform):
 @pytest.mark.parametrize("constrained", [False, True], ids=["free", "constrained"])
 @pytest.mark.parametrize("substeps", [2, 3, 6])
 @pytest.mark.extended
-def test_trajectories_without_their_test_miss(substeps, constrained):
+def test_control_substeps_miss_without_the_metropolis_test(substeps, constrained):
     case, system = CASES["relativistic"], oscillators()
     positions = with_rigid_bodies(system) if constrained else None
     step = 0.85 * substeps

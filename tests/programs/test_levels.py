@@ -65,7 +65,7 @@ def end_of(system, integrator, positions, velocities, steps=3, platform="Referen
         (THREE, 1, "FHF", True, "OpenCL-double"),
     ],
 )
-def test_without_friction_it_is_openmms_scheme(
+def test_without_friction_multiple_time_steps_match_openmms_mts_integrator(
     kind, groups, substeps, splitting, constrained, platform, no_jitter, without_the_test
 ):
     system, repeats = split_oscillators(), substeps * splitting.count("H")
@@ -165,13 +165,13 @@ def worst_deviation(kind, step, groups, platform="Reference", count=1500, **opti
         (EXACT, 1.5, TWO, "OpenCL-single", {"count": 600}),
     ],
 )
-def test_the_test_uses_the_whole_energy(kind, step, groups, platform, options):
+def test_multiple_time_steps_are_exact(kind, step, groups, platform, options):
     assert worst_deviation(kind, step, groups, platform, **options) < TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("kind", "step", "groups"), [(GHMC, 1.3, TWO), (EXACT, 1.5, THREE)])
-def test_without_it_they_miss(kind, step, groups, without_the_test):
+def test_control_multiple_time_steps_miss_without_the_metropolis_test(kind, step, groups, without_the_test):
     assert misses(lambda: worst_deviation(kind, step, groups))
 
 
@@ -242,7 +242,7 @@ def test_the_unadjusted_integrator_never_repeats_the_slowest_force_whatever_may_
     assert counted(LANGEVIN, THREE, 10, 10, "CPU")[0][0] == 101
 
 
-def test_no_trajectory_waits_for_the_host():
+def test_no_trajectory_makes_a_gpu_wait_for_the_cpu():
     system = split_oscillators()
     with_rigid_bodies(system)
     for integrator in (make(GHMC, system, groups=THREE), make(EXACT, system, groups=THREE)):

@@ -96,7 +96,7 @@ def test_without_friction_every_splitting_of_both_integrators_is_the_same_flow(n
 
 @pytest.mark.parametrize("substeps", [1, 4])
 @pytest.mark.parametrize("name", ["relativistic", "relativistic-particle"])
-def test_ghmc_takes_that_proposal_or_reverses_the_momenta(name, substeps):
+def test_ghmc_takes_the_unadjusted_proposal_or_reverses_the_momenta(name, substeps):
     system, energy, outcomes = oscillators(MASSES[:2]), CASES[name].energy, set()
     proposal = flow(energy, 1.1 * substeps, substeps)
     simulation = simulate(system, GHMC(TEMPERATURE, 0, 1.1 * substeps, system, energy, substeps=substeps))

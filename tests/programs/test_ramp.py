@@ -37,7 +37,7 @@ def test_the_program_follows_a_palindrome_that_covers_the_interval(count, platfo
 
 
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
-def test_it_is_reversible_with_constraints(without_the_test):
+def test_the_ramp_is_reversible_with_constraints(without_the_test):
     system = oscillators()
     positions = with_rigid_bodies(system)
     simulation = simulate(system, tuned(system, ENERGY, 0.4, 4, 1, friction=0), positions=positions)

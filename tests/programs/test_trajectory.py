@@ -1,4 +1,4 @@
-"""A program follows any palindromic table of kicks and drifts, and no other table can be made."""
+"""A program follows any palindromic table of kicks and equal drifts, and no other table can be made."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from helpers import LANGEVIN, TEMPERATURE, oscillators, read, simulate
 
 from openmm_gke.programs.trajectory import TWO_STAGE, VERLET, Drift, Kick, Trajectory
 
-RAMP = (Kick(0.3), Drift(0.7), Kick(1.2), Drift(1.6), Kick(1.2), Drift(0.7), Kick(0.3))
+THREE_STAGE = (Kick(0.3), Drift(1), Kick(1.2), Drift(1), Kick(1.2), Drift(1), Kick(0.3))
 
 
 @pytest.mark.parametrize(
@@ -16,6 +16,7 @@ RAMP = (Kick(0.3), Drift(0.7), Kick(1.2), Drift(1.6), Kick(1.2), Drift(0.7), Kic
         (Kick(0.4), Drift(1), Kick(0.6)),
         (Drift(0.5), Kick(1), Drift(0.5)),
         (Kick(1), Drift(1), Kick(1)),
+        (Kick(0.3), Drift(0.7), Kick(1.2), Drift(1.6), Kick(1.2), Drift(0.7), Kick(0.3)),
     ],
 )
 def test_a_table_that_is_not_a_consistent_palindrome_is_refused(table):
@@ -23,7 +24,9 @@ def test_a_table_that_is_not_a_consistent_palindrome_is_refused(table):
         Trajectory(table)
 
 
-@pytest.mark.parametrize(("table", "repeats"), [(VERLET, 1), (VERLET, 3), (TWO_STAGE, 1), (TWO_STAGE, 3), (RAMP, 2)])
+@pytest.mark.parametrize(
+    ("table", "repeats"), [(VERLET, 1), (VERLET, 3), (TWO_STAGE, 1), (TWO_STAGE, 3), (THREE_STAGE, 2)]
+)
 def test_the_program_follows_the_table(table, repeats, monkeypatch):
     trajectory, h = Trajectory(table, repeats), 0.3
     monkeypatch.setattr("openmm_gke.programs.step.trajectory_of", lambda plan: trajectory)

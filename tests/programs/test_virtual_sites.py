@@ -26,7 +26,7 @@ from helpers import (
 from openmm import app
 
 import openmm_gke as gke
-from openmm_gke.programs.rules import turns
+from openmm_gke.programs.rules import drift_loop, program
 
 
 def system_with_a_site():
@@ -59,7 +59,7 @@ def test_virtual_sites_feel_the_right_forces(platform, options, kind):
 
 @pytest.mark.parametrize("platform", ["CPU", "OpenCL-mixed"])
 @pytest.mark.extended
-def test_so_they_do_under_the_self_tuning_integrator(platform):
+def test_virtual_sites_feel_the_right_forces_under_exact_langevin(platform):
     test_virtual_sites_feel_the_right_forces(platform, {}, EXACT)
 
 
@@ -80,10 +80,10 @@ def test_tip4p_water_is_tested_against_its_true_energy(platform, substeps):
     assert 20 < integrator.getStatistics().hamiltonian_accepted < 120
 
 
-def test_without_the_pause_in_which_sites_move_it_misses(monkeypatch):
-    monkeypatch.setattr(turns, "with_pauses", lambda steps, ends_elsewhere: turns.without_pauses(steps))
+def test_control_sampling_misses_without_the_pause_in_which_sites_move(monkeypatch):
+    monkeypatch.setattr(program, "with_pauses", lambda steps, ends_elsewhere: drift_loop.without_pauses(steps))
     monkeypatch.setattr("openmm_gke.programs.rules.program.violations", lambda *arguments: [])
-    monkeypatch.setattr("openmm_gke.programs.plan.Plan.calls_per_step", lambda self, on_host: 1)
+    monkeypatch.setattr("openmm_gke.programs.plan.GHMCPlan.calls_per_step", lambda self, on_cpu: 1)
     with must_miss():
         test_virtual_sites_feel_the_right_forces("CPU", {}, GHMC)
 

@@ -29,13 +29,13 @@ def test_check_fails_on_a_device_that_skips_the_test(cli, monkeypatch, without_t
 @pytest.mark.parametrize(
     "name", ["GHMC, an energy per particle, substeps", "proposals that turn NaN", "virtual sites", "walkers"]
 )
-def test_so_does_each_check_of_a_law(name, monkeypatch, without_the_test):
+def test_each_check_of_a_law_fails_without_the_metropolis_test(name, monkeypatch, without_the_test):
     monkeypatch.setattr("openmm_gke.programs.walkers.metropolis", lambda error, coin: 1 + 0 * coin)
     assert verdicts(name, monkeypatch) == ["FAIL"]
 
 
-def test_it_fails_where_the_energy_outlasts_the_minimizer(monkeypatch):
-    monkeypatch.delitem(driver.BETWEEN_CALLS, variables.stale)
+def test_check_fails_where_the_energy_outlasts_the_minimizer(monkeypatch):
+    monkeypatch.delitem(driver.BETWEEN_CALLS, variables.is_stale)
     assert verdicts("minimizing between steps", monkeypatch) == ["FAIL"]
 
 

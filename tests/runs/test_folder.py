@@ -76,7 +76,8 @@ def test_a_released_folder_with_constraints_continues_with_the_current_program(c
         archive.extractall(members=[name for name in archive.namelist() if name.startswith("run/")])
     before, rebuilt = frames("run"), []
     monkeypatch.setattr(
-        "openmm_gke.integrators.binding.Binding._check_guard", lambda self, _: rebuilt.append(self.description.revision)
+        "openmm_gke.integrators.description.Description.weakness_of_test",
+        lambda self, *_: rebuilt.append(self.revision),
     )
     cli("run --resume --steps 80 --out run")
     assert rebuilt == [REVISION]

@@ -17,19 +17,19 @@ from helpers import frames
         ("wca --integrator langevin --kinetic 'relativistic(1)'", "blew up"),
     ],
 )
-def test_the_run_stops_early_and_names_the_flag(line, cause, cli):
+def test_an_unhealthy_run_stops_early_and_names_the_flag(line, cause, cli):
     message = cli(f"run {line} --step-size 2 --steps 1e9 --seed 1 --out out", 2)
     assert all(part in message for part in (cause, "--step-size 2 ps", "write 2fs"))
     assert not Path("out/summary.json").exists()
 
 
-def test_what_was_written_is_kept(cli):
+def test_an_unhealthy_run_keeps_what_was_written(cli):
     assert "still in out" in cli("run wca --step-size 2 --interval 2 --seed 1 --out out", 2)
     assert len(frames("out")) == 4
 
 
 @pytest.mark.parametrize("integrator", ["ghmc", "langevin"])
-def test_the_run_that_would_be_replaced_is_kept(integrator, cli):
+def test_an_unhealthy_run_does_not_replace_an_earlier_one(integrator, cli):
     line = f"run double-well-1d --integrator {integrator} --steps 100 --seed 1 --overwrite --out out"
     cli(line)
     before = {path: path.read_bytes() for path in Path("out").iterdir()}

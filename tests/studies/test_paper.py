@@ -24,7 +24,7 @@ def saves(result, folder):
 
 
 @pytest.mark.extended
-def test_hitting_times_and_arrhenius(runner, tmp_path):
+def test_hitting_times_and_arrhenius_studies_give_their_results(runner, tmp_path):
     result = studies.arrhenius(betas=(0.4, 0.5), realisations=400, runner=runner)
     for name, reference in (("U1", (19.7, 0.3)), ("U4", (8.3, 0.1))):
         measured = row(result, kinetic=name, beta=0.5)
@@ -33,7 +33,7 @@ def test_hitting_times_and_arrhenius(runner, tmp_path):
 
 
 @pytest.mark.extended
-def test_momentum_order(runner, tmp_path):
+def test_momentum_order_study_finds_both_orders(runner, tmp_path):
     result = studies.momentum_order(realisations=100_000, runner=runner)
     for update, step, reference in (
         ("hmc", 0.2, -2.31e-2),
@@ -64,7 +64,7 @@ def test_a_power_law_is_fitted_only_where_noise_allows():
 
 
 @pytest.mark.extended
-def test_friction(runner, tmp_path, monkeypatch):
+def test_friction_study_gives_its_rates(runner, tmp_path, monkeypatch):
     monkeypatch.setattr(studies.paper.relaxation, "_FRICTIONS", (0.25, 0.5, 2.0))
     monkeypatch.setattr(studies.paper.relaxation, "_ENERGIES", {"quadratic": kinetic.Quadratic()})
     result = studies.friction(realisations=1800, runner=runner)
@@ -76,7 +76,7 @@ def test_friction(runner, tmp_path, monkeypatch):
 
 
 @pytest.mark.extended
-def test_wca_studies(runner, tmp_path, monkeypatch):
+def test_wca_studies_give_their_results(runner, tmp_path, monkeypatch):
     module = studies.paper.restrained
     monkeypatch.setattr(module, "_STEP_SIZES", (0.004, 0.008))
     monkeypatch.setattr(module, "RESTRAINED_ENERGIES", dict(list(module.RESTRAINED_ENERGIES.items())[:2]))
@@ -92,7 +92,7 @@ def test_wca_studies(runner, tmp_path, monkeypatch):
 
 
 @pytest.mark.extended
-def test_crossings_and_kinetic_energies(runner, tmp_path):
+def test_crossings_and_kinetic_energies_studies_give_their_results(runner, tmp_path):
     paths = studies.crossings(duration=5, runner=runner)
     assert [r["time"] for r in paths.rows if r["kinetic"] == "U4"] == pytest.approx(np.arange(1, 51) / 10)
     assert saves(paths, tmp_path / "paths")

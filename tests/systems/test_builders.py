@@ -93,7 +93,7 @@ def test_double_wells_have_the_papers_potentials():
     assert energy_at(systems.double_well_2d(), [[0.3, -0.8, 5]]) == pytest.approx(potential_2d(0.3, -0.8))
 
 
-def test_the_papers_kinetic_energies():
+def test_the_papers_kinetic_energies_have_their_formulas():
     x, y = 0.4, -1.3
     expected = {
         "U1": (x**2 + y**2) / 2,

@@ -194,7 +194,7 @@ def water_averages(is_prepared):
 
 
 @pytest.mark.extended
-def test_waters_energy_volume_and_structure_stay():
+def test_preparing_keeps_waters_energy_volume_and_structure():
     natural, prepared = water_averages(False), water_averages(True)
     assert differences(natural, prepared).max() < TOLERANCE
     assert (differences(natural, prepared * [1.04, 1.08, *[1.2] * 6]) > TOLERANCE).all(), "too short to show a change"
@@ -212,7 +212,7 @@ def histogram(energies, psi):
 
 
 @pytest.mark.extended
-def test_the_distribution_of_psi_stays():
+def test_preparing_keeps_the_distribution_of_psi():
     natural, (energies, psi) = histogram(*energies_and_psi(False)), energies_and_psi(True)
     assert differences(natural, histogram(energies, psi)).max() < TOLERANCE
     assert differences(natural, histogram(energies, psi + 30)).max() > TOLERANCE, "too short to show a change"

@@ -88,7 +88,7 @@ def test_the_ewald_tolerance_stays_if_another_force_may_depend_on_it(partner):
     assert not any("Ewald" in line for line in report.changed + report.consequences)
 
 
-def test_restraints_and_tables_of_atom_types_do_not_hold_it_back():
+def test_restraints_and_tables_of_atom_types_do_not_keep_the_ewald_tolerance():
     system, _ = water()
     system.addForce(openmm.CustomExternalForce("interface*x^2; interface = 1"))
     system.addForce(pair_force("table(0, 0)/r^12", openmm.Discrete2DFunction(1, 1, [1])))

@@ -10,7 +10,7 @@ from .. import variables as var
 from .steps import Kind, Step, names_in, sequences, walk
 
 REFUSAL = "[openmm-gke] "
-"""Starts the name of an output that does not exist, which the host quotes in an exception."""
+"""Starts the name of an output that does not exist, which the CPU platforms quote in an exception."""
 
 _GENERATORS = ("gaussian", "uniform")
 _FORCES = frozenset({"f", *(f"f{group}" for group in range(32))})
@@ -29,25 +29,24 @@ class Circumstances:
     checkpointed: bool = False
     optional_parameters: Sequence[str] = ()
     """Parameters of the Context that a global step may read, as 0 where they do not exist."""
-    fresh_starts: Sequence[Mapping[sympy.Symbol, int]] = ()
-    """Values of globals with which a call must use no force that OpenMM has kept from before."""
+    fresh_starts: Sequence[tuple[sympy.Symbol, int]] = ()
+    """Each is a global and a value with which a call must use no force that OpenMM has kept from before."""
 
 
 def violations(steps: Sequence[Step], kinetic_energy: str, where: Circumstances) -> list[str]:
+    """Return a message for each rule that the program breaks."""
     found = [*_wrong_names(steps, kinetic_energy, where), *_miscounted_draws(steps), *_false_alternatives(steps)]
     if where.constrained:
         found += _held_back_writes(steps)
-    for start in [{}, *where.fresh_starts]:
-        trace = _DeviceTrace(where)
-        trace.follow(
-            steps, _Knowledge({var.on_host: 0, var.stage: 0, **start}, _ENERGIES | (_FORCES if start else set()))
-        )
+    for start in [{}, *(dict([start]) for start in where.fresh_starts)]:
+        trace, outdated = _DeviceTrace(where), _ENERGIES | _FORCES if start else _ENERGIES
+        trace.follow(steps, _Knowledge({var.on_cpu: 0, var.drift_index: 0, **start}, outdated))
         found += trace.found
     return list(dict.fromkeys(found))
 
 
 def _wrong_names(steps: Sequence[Step], kinetic_energy: str, where: Circumstances) -> Iterator[str]:
-    """OpenMM reads an undefined name as 0."""
+    """Name each variable that a step cannot read or write. OpenMM would read it as 0."""
     numbers = {"dt", *where.global_variables}
     vectors = {"x", "v", *where.per_dof_variables}
     global_inputs = numbers | _ENERGIES | set(_GENERATORS)
@@ -83,6 +82,7 @@ def _late_draws(sequence: Sequence[Step]) -> Iterator[tuple[int, str]]:
 
 
 def _miscounted_draws(steps: Sequence[Step]) -> Iterator[str]:
+    """Name each step that would get wrong random numbers on a GPU."""
     for sequence in sequences(steps):
         for index, generator in _late_draws(sequence):
             yield f"a GPU reads `{generator}` past its buffer in `{sequence[index]}`"
@@ -92,12 +92,13 @@ def with_kernel_breaks(steps: Sequence[Step]) -> tuple[Step, ...]:
     """End a kernel wherever its random numbers would be miscounted."""
     breaks, result = dict(_late_draws(steps)), list[Step]()
     for index, step in enumerate(steps):
-        result += [_KERNEL_BREAK] * (index in breaks) + [replace(step, body=with_kernel_breaks(step.body))]
+        step = replace(step, body=with_kernel_breaks(step.body))
+        result += [_KERNEL_BREAK, step] if index in breaks else [step]
     return tuple(result)
 
 
 def _held_back_writes(steps: Sequence[Step]) -> Iterator[str]:
-    """With constraints, a GPU holds back a write to x that is listed anywhere ahead of a projection."""
+    """Name each write to x that a GPU would hold back: one that is listed ahead of a projection, but not directly."""
     listed = list(walk(steps))
     last = max((index for index, step in enumerate(listed) if step.kind is Kind.CONSTRAIN_POSITIONS), default=0)
     projected = {
@@ -112,7 +113,7 @@ def _held_back_writes(steps: Sequence[Step]) -> Iterator[str]:
 
 
 def _false_alternatives(steps: Sequence[Step]) -> Iterator[str]:
-    """OpenMM has no `else`, so the second of two blocks tests its condition after the first has run."""
+    """Name each block that changes the condition of its alternative. OpenMM has no `else`, so both could run."""
     for sequence in sequences(steps):
         for first, second in itertools.pairwise(sequence):
             if second.is_alternative and second.reads & {step.target for step in walk(first.body)}:
@@ -141,6 +142,7 @@ class _DeviceTrace:
     found: list[str] = field(default_factory=list)
 
     def follow(self, steps: Sequence[Step], known: _Knowledge) -> _Knowledge:
+        """Check `steps`, starting from what is `known`. Return what is known after them."""
         before_last = known
         for step in steps:
             entry, before_last = before_last if step.is_alternative else known, known

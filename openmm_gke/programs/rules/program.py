@@ -12,24 +12,24 @@ from sympy.logic.boolalg import Boolean
 from ..._formulas.functions import indicator, remainder, select
 from ..._formulas.printer import free_names, to_openmm
 from .. import variables as var
-from . import turns
 from .checker import REFUSAL, Circumstances, violations, with_kernel_breaks
+from .drift_loop import with_pauses, without_pauses
 from .scratch import Role, assign_slots, renamed
 from .steps import Kind, Step, add_steps, assignment, block
-
-# OpenMM enumerates every path through the blocks that read a force, before its first step.
-_MOST_BLOCKS_BETWEEN_TURNS = 2
 
 
 @dataclass
 class _Block:
     steps: list[Step] = field(default_factory=list)
     idle: list[Step] = field(default_factory=list)
-    """Steps that change nothing, and take as many of the host's random numbers."""
+    """Steps that change nothing, and take as many random numbers on the CPU platforms."""
 
 
 class Program:
-    """`scratch_numbers` and `scratch_vectors` are the variables that roles may use."""
+    """A CustomIntegrator's program while it is being written. Each method records steps, and `emit` ends it.
+
+    A temporary value is asked for by its role, and gets one of `scratch_numbers` or `scratch_vectors`.
+    """
 
     def __init__(
         self, where: Circumstances, scratch_numbers: Sequence[Symbol] = (), scratch_vectors: Sequence[Symbol] = ()
@@ -57,15 +57,19 @@ class Program:
         return Symbol(name, real=True)
 
     def set_global(self, target: Symbol, value: Expr | float) -> None:
+        """Set a global variable."""
         self._add(assignment(Kind.GLOBAL, target, value), self._idle_global)
 
     def set_flag(self, target: Symbol, condition: Boolean) -> None:
+        """Set a global variable to 1 if `condition` holds, and else to 0."""
         self.set_global(target, indicator(condition))
 
     def add_to(self, target: Symbol, value: Expr | float) -> None:
+        """Add to a global variable."""
         self.set_global(target, target + value)
 
     def set_per_dof(self, target: Symbol, value: Expr | float) -> None:
+        """Set a variable for each degree of freedom, in one pass over the particles."""
         self._add(assignment(Kind.PER_DOF, target, value), assignment(Kind.PER_DOF, target, target))
 
     def set_together(self, values: dict[Symbol, Expr]) -> None:
@@ -81,24 +85,29 @@ class Program:
             self.set_per_dof(target, value)
 
     def set_sum(self, target: Symbol, value: Expr | float) -> None:
+        """Set a global variable to the sum of `value` over the components with mass."""
         self._add(assignment(Kind.SUM, target, value), assignment(Kind.PER_DOF, var.v, var.v))
 
     def sum(self, value: Expr | float) -> Symbol:
-        """Add up `value` over the components with mass."""
+        """Return a temporary global that holds that sum."""
         total = self.number("a sum")
         self.set_sum(total, value)
         return total
 
     def set_kinetic_energy(self, value: Expr) -> None:
+        """Set the expression that OpenMM sums to report the kinetic energy."""
         self._kinetic_energy = to_openmm(value)
 
     def constrain_positions(self) -> None:
+        """Project x onto the constraints."""
         self._add(Step(Kind.CONSTRAIN_POSITIONS))
 
     def constrain_velocities(self) -> None:
+        """Project v onto the constraints."""
         self._add(Step(Kind.CONSTRAIN_VELOCITIES))
 
     def update_context(self) -> None:
+        """Let the Forces update the Context, as barostats do."""
         self._add(Step(Kind.UPDATE_CONTEXT))
 
     def discard_cache(self) -> None:
@@ -111,11 +120,12 @@ class Program:
         with self.when(condition if in_branch else sympy.true):
             self.set_per_dof(var.x, positions if in_branch else select(indicator(condition), positions, var.x))
 
-    def fail_on_host(self, message: str) -> None:
+    def fail_on_cpu(self, message: str) -> None:
         """Raise `message` on CPU and Reference, which quote the name of an unknown output. A GPU goes on."""
         self._add(Step(Kind.PER_DOF, REFUSAL + message, "0"))
 
     def _add(self, step: Step, *idle: Step) -> None:
+        """Record `step`, and the `idle` steps that stand in for it where `when_needed` skips it."""
         self._open[-1].steps.append(step)
         self._open[-1].idle += idle
 
@@ -127,6 +137,7 @@ class Program:
 
     @contextmanager
     def when(self, condition: Boolean) -> Iterator[None]:
+        """Run the enclosed steps if `condition` holds."""
         if condition is sympy.true:
             yield
             return
@@ -147,7 +158,7 @@ class Program:
     def when_needed(self, condition: Boolean) -> Iterator[None]:
         """Like `when`, for steps that only fill a cache: a seeded run is the same whether they run or not.
 
-        On the host every step takes random numbers, so an alternative takes as many.
+        On the CPU platforms every step takes random numbers, so an alternative takes as many.
         """
         with self.when(condition):
             yield
@@ -158,7 +169,7 @@ class Program:
 
     @contextmanager
     def repeat(self, times: Expr) -> Iterator[None]:
-        """`times` must be at least 1."""
+        """Run the enclosed steps so many `times`, which must be at least 1."""
         left = self.number("the repeats that are left")
         self.set_global(left, times)
         with self._recording() as inner:
@@ -167,51 +178,34 @@ class Program:
         self._add(block(Kind.WHILE, left > 0, inner.steps))
 
     @contextmanager
-    def turns(self, count: int | Symbol) -> Iterator[None]:
-        """The loop of a trajectory. Virtual sites follow their atoms after each turn."""
+    def drift_loop(self, count: int | Symbol) -> Iterator[None]:
+        """Run the enclosed steps `count` times, counted by `drift_index`. Virtual sites follow after each pass."""
         with self._recording() as inner:
             yield
-        self._add(Step(Kind.TURNS, text=str(count), body=tuple(inner.steps)))
+        self._add(Step(Kind.DRIFT_LOOP, text=str(count), body=tuple(inner.steps)))
 
-    @property
-    def turn(self) -> Symbol:
-        """The number of this turn, from 0."""
-        return var.stage
+    def between_drifts(self, cycle: Sequence[float]) -> Iterator[Expr]:
+        """Yield each entry of `cycle`. What is recorded for them runs in rotation, between one drift and the next.
 
-    def in_this_turn(self, cycle: Sequence[float]) -> Expr:
-        """Return this turn's entry of `cycle`. It keeps its value until the next turn sets it."""
-        return self._entry(cycle, var.stage)
-
-    def between_turns(self, cycle: Sequence[float]) -> Iterator[Expr]:
-        """Yield the entries of `cycle` in turn. What is recorded for each runs between one turn and the next."""
-        # A constant spares a GPU the upload of a global at every turn, so each gets a block while they are few.
-        few = len(cycle) <= _MOST_BLOCKS_BETWEEN_TURNS
-        for index in range(len(cycle) if few else 1):
+        Each gets a block of its own, since a constant spares a GPU the upload of a global at every drift.
+        """
+        for index, entry in enumerate(cycle):
             with self._recording() as inner:
-                yield sympy.Float(cycle[index]) if few else self._entry(cycle, var.stage - 1)
-            is_due = sympy.Eq(remainder(var.stage - 1, len(cycle)), index) if few and len(cycle) > 1 else sympy.true
-            self._add(block(Kind.BETWEEN_TURNS, (var.stage > 0) & is_due, inner.steps))
+                yield sympy.Float(entry)
+            is_due = sympy.Eq(remainder(var.drift_index - 1, len(cycle)), index) if len(cycle) > 1 else sympy.true
+            self._add(block(Kind.BETWEEN_DRIFTS, (var.drift_index > 0) & is_due, inner.steps))
 
     def every(self, stride: int) -> AbstractContextManager[None]:
-        """Between turns, run the enclosed steps if the number of turns so far is a multiple of `stride`."""
-        return self.when(sympy.Eq(remainder(var.stage, stride), 0) if stride > 1 else sympy.true)
-
-    def _entry(self, cycle: Sequence[float], turn: Expr) -> Expr:
-        if len(set(cycle)) == 1:
-            return sympy.Float(cycle[0])
-        entry, position = self.number("a weight"), remainder(turn, len(cycle))
-        self.set_global(entry, sum(value * indicator(sympy.Eq(position, index)) for index, value in enumerate(cycle)))
-        return entry
+        """Between drifts, run the enclosed steps if the number of drifts so far is a multiple of `stride`."""
+        return self.when(sympy.Eq(remainder(var.drift_index, stride), 0) if stride > 1 else sympy.true)
 
     def emit(self, integrator: openmm.CustomIntegrator) -> None:
         """Complete the program, check it, and add it to `integrator` with its variables."""
         (recorded,) = self._open
         slots = assign_slots(recorded.steps, self._roles)
         steps: Sequence[Step] = renamed(recorded.steps, slots)
-        steps = (
-            turns.with_pauses(steps, self._ends_elsewhere) if self._where.virtual_sites else turns.without_pauses(steps)
-        )
-        steps = with_kernel_breaks(steps)
+        pauses = self._where.virtual_sites
+        steps = with_kernel_breaks(with_pauses(steps, self._ends_elsewhere) if pauses else without_pauses(steps))
         used = [slot.name for slot in self._scratch_vectors if slot.name in slots.values()]
         where = replace(self._where, per_dof_variables=list(dict.fromkeys([*self._where.per_dof_variables, *used])))
         if found := violations(steps, self._kinetic_energy, where):

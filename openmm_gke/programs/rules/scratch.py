@@ -9,6 +9,8 @@ from .steps import Kind, Step, walk
 
 @dataclass(frozen=True)
 class Role:
+    """A temporary value, such as the noise of one update. `purpose` names it in an error."""
+
     purpose: str
     slots: tuple[str, ...]
     """The variables that could hold it."""
@@ -32,19 +34,21 @@ def _lives(steps: Sequence[Step], roles: Mapping[str, Role]) -> dict[str, tuple[
     lives: dict[str, tuple[int, float]] = {}
     loops = []
     for index, step in enumerate(walk(steps)):
-        if step.kind in (Kind.WHILE, Kind.TURNS):
+        if step.kind in (Kind.WHILE, Kind.DRIFT_LOOP):
             loops.append((index, index + sum(1 for _ in walk(step.body))))
         if unborn := (step.reads & roles.keys()) - lives.keys():
             raise ValueError(f"{roles[min(unborn)].purpose} is read before it is written")
         for name in (step.reads | {step.target}) & roles.keys():
             birth, death = lives.get(name, (index, index))
-            # A value from before a loop must last through every turn of it.
+            # A value from before a loop must last through every pass of it.
             ends = [end + 0.5 for start, end in loops if birth < start <= index <= end]
             lives[name] = (birth, max(death, index, *ends))
     return lives
 
 
 def renamed(steps: Iterable[Step], slots: Mapping[str, str]) -> tuple[Step, ...]:
+    """Return `steps` with each role replaced by its variable."""
+
     def rename(text: str) -> str:
         return re.sub(r"\w+", lambda word: slots.get(word[0], word[0]), text)
 

@@ -18,6 +18,8 @@ _SUB_DEFINITION = re.compile(r"; (\w+) =")
 
 
 class Kind(Enum):
+    """What a step does."""
+
     GLOBAL = openmm.CustomIntegrator.ComputeGlobal
     PER_DOF = openmm.CustomIntegrator.ComputePerDof
     SUM = openmm.CustomIntegrator.ComputeSum
@@ -26,9 +28,9 @@ class Kind(Enum):
     UPDATE_CONTEXT = openmm.CustomIntegrator.UpdateContextState
     IF = openmm.CustomIntegrator.IfBlockStart
     WHILE = openmm.CustomIntegrator.WhileBlockStart
-    # OpenMM has neither of these. `turns.py` rewrites them.
-    TURNS = "the loop of a trajectory"
-    BETWEEN_TURNS = "a block that runs between two turns"
+    # OpenMM has neither of these. `drift_loop.py` rewrites them.
+    DRIFT_LOOP = "the loop of a trajectory"
+    BETWEEN_DRIFTS = "a block that runs between two drifts"
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,17 @@ class Step:
 
     @cached_property
     def reads(self) -> frozenset[str]:
+        """The variables that the step reads, without those that its body reads."""
         return names_in(self.text)
 
     @property
     def writes_positions(self) -> bool:
+        """Whether it writes to x, which ends a GPU's kernel and discards OpenMM's forces."""
         return self.kind is Kind.PER_DOF and self.target == "x"
 
     @property
     def moves_atoms(self) -> bool:
+        """Whether it writes something other than x to x."""
         return self.writes_positions and self.text != "x"
 
     def __str__(self) -> str:
@@ -69,8 +74,8 @@ _LINES = {
     Kind.UPDATE_CONTEXT: "let the Forces update the Context",
     Kind.IF: "if {1}:",
     Kind.WHILE: "while {1}:",
-    Kind.TURNS: "{1} times:",
-    Kind.BETWEEN_TURNS: "between turns, if {1}:",
+    Kind.DRIFT_LOOP: "{1} times:",
+    Kind.BETWEEN_DRIFTS: "between drifts, if {1}:",
 }
 
 
@@ -84,10 +89,12 @@ def names_in(text: str) -> frozenset[str]:
 
 
 def assignment(kind: Kind, target: sympy.Symbol, value: sympy.Expr | float) -> Step:
+    """Return the step that sets `target` to `value`."""
     return Step(kind, target.name, to_openmm(sympy.S(value)))
 
 
 def block(kind: Kind, condition: Boolean, body: Iterable[Step], is_alternative: bool = False) -> Step:
+    """Return the step that runs `body` under `condition`. OpenMM takes a single comparison only."""
     comparison = condition if condition.is_Relational else sympy.Gt(indicator(condition), 0, evaluate=False)
     operator = "=" if comparison.rel_op == "==" else comparison.rel_op
     text = f"{to_openmm(comparison.lhs)} {operator} {to_openmm(comparison.rhs)}"
@@ -108,6 +115,7 @@ def sequences(steps: Sequence[Step]) -> Iterator[Sequence[Step]]:
 
 
 def add_steps(integrator: openmm.CustomIntegrator, steps: Iterable[Step]) -> None:
+    """Append `steps` to the program of `integrator`."""
     adders = {
         Kind.GLOBAL: integrator.addComputeGlobal,
         Kind.PER_DOF: integrator.addComputePerDof,
@@ -126,13 +134,14 @@ def add_steps(integrator: openmm.CustomIntegrator, steps: Iterable[Step]) -> Non
 
 
 def read_steps(integrator: openmm.CustomIntegrator) -> list[Step]:
+    """Return the program of `integrator`."""
     rows = map(integrator.getComputationStep, range(integrator.getNumComputations()))
 
     def until_end_of_block() -> Iterator[Step]:
-        for code, target, text in rows:
-            if code == openmm.CustomIntegrator.BlockEnd:
+        for number, target, text in rows:
+            if number == openmm.CustomIntegrator.BlockEnd:
                 return
-            kind = Kind(code)
+            kind = Kind(number)
             yield Step(kind, target, text, tuple(until_end_of_block()) if kind in (Kind.IF, Kind.WHILE) else ())
 
     return list(until_end_of_block())

@@ -34,7 +34,7 @@ def _energy_error(context: openmm.Context) -> float:
     judge = openmm.Context(context.getSystem(), openmm.VerletIntegrator(1), openmm.Platform.getPlatform("Reference"))
     judge.setPositions(positions_and_velocities(context)[0])
     judge.computeVirtualSites()
-    remembered = context.getIntegrator().getGlobalVariableByName(var.energy0.name)
+    remembered = context.getIntegrator().getGlobalVariableByName(var.start_energy.name)
     return float(np.abs(np.array([_energy(context), remembered]) - _energy(judge)).max())
 
 
@@ -53,7 +53,7 @@ def _reordering(device: Device) -> Outcome:
     detail = f"{acceptance:.0%} accepted, energy off by {error:.2g} kJ/mol"
     return Outcome.of(
         error < 0.2 and acceptance > 0.8 and keeps_energies,
-        detail + ", atoms swapped their energies" * (not keeps_energies),
+        detail if keeps_energies else f"{detail}, atoms swapped their energies",
     )
 
 
@@ -89,7 +89,7 @@ def _minimizing(device: Device) -> Outcome:
     integrator.step(3)
     openmm.LocalEnergyMinimizer.minimize(context)
     integrator.step(1)
-    error = abs(integrator.getGlobalVariableByName(var.error.name))
+    error = abs(integrator.getGlobalVariableByName(var.energy_error.name))
     return Outcome.of(error < 0.1, f"the next test saw an energy error of {error:.2g} kT")
 
 

@@ -96,7 +96,28 @@ def hitting_times(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """Table 1: the mean time from A to B for U1 to U5. The step is 0.01, or the paper's 0.001 with `full`."""
+    """Measure Table 1, the mean time from A to B for U1 to U5.
+
+    Parameters
+    ----------
+    beta
+        1/kT, in mol/kJ.
+    friction
+        In 1/ps.
+    step_size
+        In ps. The default is 0.01, or the paper's 0.001 with `full`.
+    realisations
+        Independent paths for each kinetic energy.
+    max_time
+        In ps. A path that has not arrived by then counts with this time.
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     step_size = positive("step_size", (0.001 if full else 0.01) if step_size is None else step_size, unit.picosecond)
     friction, max_time = (
         positive("friction", friction, unit.picosecond**-1),
@@ -135,7 +156,22 @@ def arrhenius(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """The hitting time against β for U1 and U4, fitted with C·exp(βE)."""
+    """Measure the hitting time against β for U1 and U4, fitted with C·exp(βE).
+
+    Parameters
+    ----------
+    betas
+        The values of 1/kT, in mol/kJ.
+    realisations
+        Independent paths for each point. The default depends on `full`.
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     dynamics = {"friction": 1.0, "step_size": 0.001 if full else 0.01, "platform": platform}
     realisations = (2000 if full else 150) if realisations is None else realisations
     cases = [(name, beta) for name in ("U1", "U4") for beta in betas]
@@ -183,7 +219,20 @@ def crossings(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """The 2D potential with its sets A and B, and one path each for U1 and U4 under the same noise."""
+    """Draw the 2D potential with its sets A and B, and one path each for U1 and U4 under the same noise.
+
+    Parameters
+    ----------
+    duration
+        Of each path, in ps.
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     step_size = 0.001 if full else 0.005
     duration = positive("duration", duration, unit.picosecond)
     settings = {"duration": duration, "step_size": step_size, "platform": platform}

@@ -49,7 +49,20 @@ def momentum_order(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """The relative error of E[p(1)²] from p = 0 against the step, for the HMC-like update and for MALA."""
+    """Measure the relative error of E[p(1)²] from p = 0 against the step, for the HMC-like update and for MALA.
+
+    Parameters
+    ----------
+    realisations
+        Independent paths for each point. The default depends on `full`.
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     step_sizes = (0.02, 0.01, 0.005) if full else (0.2, 0.1, 0.05, 0.02)
     total = (10**8 if full else 1_200_000) if realisations is None else realisations
     groups: dict = {
@@ -118,7 +131,20 @@ def weak_order(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """P(q < 0 at T = 2) in the 1D double well against the step, for GHMC and GMALA."""
+    """Measure P(q < 0 at T = 2) in the 1D double well against the step, for GHMC and GMALA.
+
+    Parameters
+    ----------
+    realisations
+        Independent paths for each point. The default depends on `full`.
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     step_sizes: Sequence[float] = (0.05, 0.04, 0.025, 0.02, 0.01, 0.005) if full else (0.05, 0.04, 0.025, 0.02, 0.01)
     total = (10**8 if full else 360_000) if realisations is None else realisations
     groups: dict = {}

@@ -66,7 +66,20 @@ def friction(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """The relaxation rate of the energy from q = 4, and the asymptotic variance of q², in V = q²/2."""
+    """Measure the relaxation rate of the energy from q = 4, and the asymptotic variance of q², in V = q²/2.
+
+    Parameters
+    ----------
+    realisations
+        Independent paths for each point. The default depends on `full`.
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     total = (60_000 if full else 2400) if realisations is None else integer("realisations", realisations, 600)
     groups: dict[Any, Any] = {}
     for kinetic, gamma in itertools.product(_ENERGIES, _FRICTIONS):

@@ -31,7 +31,18 @@ _SHAPES = [(2.0, delta) for delta in (0.0, 0.25, 0.5, 0.75, 0.9)] + [(4.0, delta
 def kinetic_energies(
     *, full: bool = False, seed: int = 1, platform: str = "CPU", runner: Runner | None = None
 ) -> StudyResult:
-    """The restrained energies and their gradients. Nothing is simulated, so the arguments change nothing."""
+    """Draw the restrained energies and their gradients. Nothing is simulated, so the arguments change nothing.
+
+    Parameters
+    ----------
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     z = np.linspace(0, 2.5, 251)
     points = np.outer(z, [1, 0, 0])
     rows = []
@@ -86,7 +97,20 @@ def rejection_batch(kinetic: str, step_size: float, blocks: int, platform: str, 
 def rejection_rates(
     *, steps: int | None = None, full: bool = False, seed: int = 1, platform: str = "CPU", runner: Runner | None = None
 ) -> StudyResult:
-    """Both rejection rates of 64 WCA particles against the step, with `steps` steps for each point."""
+    """Measure both rejection rates of 64 WCA particles against the step, with `steps` steps for each point.
+
+    Parameters
+    ----------
+    steps
+        Their number. The default depends on `full`.
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     blocks = ((400_000 if full else 16_000) if steps is None else integer("steps", steps, 2 * _BLOCK)) // _BLOCK
     lengths = [min(32, blocks - start) for start in range(0, blocks, 32)]
     groups: dict[Any, Any] = {}
@@ -154,7 +178,20 @@ def admissible_steps(
     platform: str = "CPU",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """The step with a given Hamiltonian rejection rate for the quintic energy, relative to the quadratic one."""
+    """Find the step with a given Hamiltonian rejection rate for the quintic energy, relative to the quadratic one.
+
+    Parameters
+    ----------
+    precision
+        The relative standard error at which the search for a step ends. The default depends on `full`.
+    full, seed, platform, runner
+        As for every study; see `openmm_gke.studies`.
+
+    Returns
+    -------
+    StudyResult
+        The data, a table and a figure.
+    """
     precision = (0.004 if full else 0.015) if precision is None else precision
     groups: dict[Any, Any] = {}
     for rejection, shape in itertools.product(_TARGETS, [(), *_SHAPES]):

@@ -70,17 +70,22 @@ def load(
     include_dir
         Where GROMACS's force fields are, if not beside the topology or in GROMACS's own folder.
     box
-        One length, three lengths, or three lengths and three angles in degrees. It replaces the file's box.
+        One length in nm, three lengths, or three lengths and three angles in degrees. It replaces the file's box.
     periodic
         False drops the box. True insists on one.
     constraints
         "hbonds" (the default) or "allbonds", or "none". The first two make water rigid if its force field does.
     cutoff, switch_distance, ewald_tolerance
-        With a box. The defaults are 1 nm, no switch, and 5e-4.
+        With a box. The first two are in nm. The defaults are 1 nm, no switch, and 5e-4.
     hydrogen_mass
-        Moved from the bonded atom. Rigid water keeps its masses.
+        In Da, moved from the bonded atom. Rigid water keeps its masses.
     implicit_solvent
         "hct", "obc1", "obc2", "gbn" or "gbn2".
+
+    Returns
+    -------
+    Model
+        The System, its topology and its positions.
 
     Examples
     --------

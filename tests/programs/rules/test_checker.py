@@ -15,7 +15,7 @@ import openmm_gke as gke
 from openmm_gke import kinetic
 from openmm_gke.programs import metropolis, variables
 from openmm_gke.programs.plan import SPLITTINGS
-from openmm_gke.programs.rules import program, turns
+from openmm_gke.programs.rules import drift_loop, program
 from openmm_gke.programs.rules.checker import Circumstances, violations, with_kernel_breaks
 from openmm_gke.programs.rules.steps import Kind, Step, read_steps
 
@@ -48,7 +48,7 @@ def of_kernels(found):
     substeps=st.integers(1, 5),
     has_site=st.booleans(),
 )
-def test_every_integrator_passes(constraints, kind, energies, splitting, update, substeps, has_site):
+def test_every_integrators_program_obeys_the_rules(constraints, kind, energies, splitting, update, substeps, has_site):
     system = oscillators()
     if constraints != "none":
         with_rigid_bodies(system)
@@ -70,7 +70,7 @@ def test_every_integrator_passes(constraints, kind, energies, splitting, update,
 
 
 @given(energy=ENERGIES, splitting=st.sampled_from(SPLITTINGS), update=UPDATES, dimension=st.integers(1, 3))
-def test_every_program_of_walkers_passes(energy, splitting, update, dimension):
+def test_every_program_of_walkers_obeys_the_rules(energy, splitting, update, dimension):
     walkers = gke.Walkers("x^2", 120, 1, 0.1, energy, splitting=splitting, momentum_update=update)
     batch, _ = walkers._start(np.zeros(dimension), 0, 1, (), 1)
     assert not broken_rules(batch._template)
@@ -111,8 +111,8 @@ def test_the_rule_on_random_numbers_agrees_with_counting_them(texts):
     [
         ("default", program.Program, "discard_cache", lambda self: None, "`gke_energy0 = energy` may read what OpenMM"),
         ("unadjusted", program.Program, "discard_cache", lambda self: None, "may read what OpenMM cached"),
-        ("sites", turns, "_leaves_sites_behind", lambda steps: False, "virtual sites that have not followed"),
-        ("mala-hf", variables, "ON_HOST", variables.on_host >= 0, "leaves out of checkpoints"),
+        ("sites", drift_loop, "_leaves_sites_behind", lambda steps: False, "virtual sites that have not followed"),
+        ("mala-hf", variables, "ON_CPU", variables.on_cpu >= 0, "leaves out of checkpoints"),
         (
             "constraints",
             metropolis.MetropolisTest,

@@ -52,7 +52,7 @@ def test_draws_around_another_step_stay_independent_on_a_gpu(values):
     assert len(np.unique(draws)) == np.size(draws)
 
 
-def test_a_role_from_before_a_loop_keeps_its_slot_through_every_turn():
+def test_a_role_from_before_a_loop_keeps_its_slot_through_every_pass():
     def record(program):
         step = program.vector("the step")
         program.set_per_dof(step, 1)

@@ -20,36 +20,34 @@ from .particles import Particles
 from .rules.program import Program
 
 CONSTRAINED = -1
+"""Stands for the constrained atoms wherever the index of a shape is expected."""
 
 
-class Terms:
-    """Builds expressions that follow each component's shape."""
+class KineticTerms:
+    """Builds expressions that follow each component's shape.
+
+    `shapes` maps an index to each shape in use. `separable` holds those of one component, apart from the quadratic
+    one, and `joint` those that join a particle's components. `speed` is the thermal speed.
+    """
 
     def __init__(self, program: Program, layout: Layout, particles: Particles) -> None:
         self._program = program
         self.kT = var.kT
         self.speed = thermal_speed(var.kT, var.m)
-        self.in_trajectory = self
-        free_codes = np.unique(layout.codes[~particles.constrained & (particles.masses > 0)]).tolist()
-        self._codes = {*free_codes, *([CONSTRAINED] if len(particles.pairs) else [])}
-        self.shapes: dict[int, Shape] = {code: layout.shapes[code] for code in free_codes}
-        self.single = {code: shape for code, shape in self.shapes.items() if code and shape.dimension == 1}
-        self.joint = {code: shape for code, shape in self.shapes.items() if shape.dimension > 1}
+        free_indices = np.unique(layout.shape_indices[~particles.constrained & (particles.masses > 0)]).tolist()
+        self._indices = {*free_indices, *([CONSTRAINED] if len(particles.pairs) else [])}
+        self.shapes: dict[int, Shape] = {index: layout.shapes[index] for index in free_indices}
+        self.separable = {index: shape for index, shape in self.shapes.items() if index and shape.dimension == 1}
+        self.joint = {index: shape for index, shape in self.shapes.items() if shape.dimension > 1}
         self.mode_shape = layout.modes.shape if layout.modes else QUADRATIC
         self.modes = var.mode_variables(layout.n_modes)
 
     @property
-    def without_globals(self) -> "Terms":
+    def without_globals(self) -> "KineticTerms":
         """The same terms, with kT read from a per-DOF variable."""
         terms = copy.copy(self)
-        terms.kT, terms.speed = var.scale, thermal_speed(var.scale, var.m)
+        terms.kT, terms.speed = var.kT_per_dof, thermal_speed(var.kT_per_dof, var.m)
         return terms
-
-    def prepare_trajectory(self, drifts: int | Expr) -> None:
-        """Choose `in_trajectory`. A loop changes a global, so a GPU would wait for an upload at every read of one."""
-        if drifts != 1 and (self.single or self.joint):
-            self._program.set_per_dof(var.scale, var.kT)
-            self.in_trajectory = self.without_globals
 
     @property
     def is_collective(self) -> bool:
@@ -58,27 +56,31 @@ class Terms:
 
     @property
     def has_other_than_joint(self) -> bool:
-        return self._codes != set(self.joint)
+        """Whether any component has a shape of its own, or is constrained."""
+        return self._indices != set(self.joint)
 
-    def pick(self, values: Mapping[int, Expr], default: Expr | float, code: Expr = var.code) -> Expr:
-        """Return `values[code]` on each component, and `default` on the others."""
-        cases = [(key, sympy.S(value)) for key, value in values.items() if key in self._codes]
-        result = cases.pop()[1] if len(cases) == len(self._codes) else sympy.S(default)
+    def pick(self, values: Mapping[int, Expr], default: Expr | float, index: Expr = var.shape_index) -> Expr:
+        """Return `values[index]` on each component, and `default` on the others."""
+        cases = [(key, sympy.S(value)) for key, value in values.items() if key in self._indices]
+        result = cases.pop()[1] if len(cases) == len(self._indices) else sympy.S(default)
         for key, value in cases:
-            result = select(step(code), result, value) if key == CONSTRAINED else select(code - key, result, value)
+            result = select(step(index), result, value) if key == CONSTRAINED else select(index - key, result, value)
         return let(result)
 
     def pick_joint(self, value: Callable[[Shape], Expr]) -> Expr:
         """In a vector step, return `value(shape)` on all components of a particle with a joint shape."""
-        return self.pick({code: value(shape) for code, shape in self.joint.items()}, 0, COMPONENTS[0](var.code))
+        return self.pick(
+            {index: value(shape) for index, shape in self.joint.items()}, 0, COMPONENTS[0](var.shape_index)
+        )
 
     def reduced(self, shape: Shape) -> ReducedEnergy:
+        """Return `shape` as a function of the reduced momentum."""
         return ReducedEnergy(shape, self.kT)
 
     def component_energy(self, velocity: Expr) -> Expr:
         """Return U/kT of one component, and 0 where a joint shape acts."""
         y = Matrix([let(velocity / self.speed)])
-        values = {code: self.reduced(shape).value(y) for code, shape in self.single.items()}
+        values = {index: self.reduced(shape).value(y) for index, shape in self.separable.items()}
         return self.pick(values | dict.fromkeys(self.joint, 0), var.m * velocity**2 / (2 * self.kT))
 
     def joint_energy(self, y: Expr) -> Expr:
@@ -107,12 +109,14 @@ class Terms:
             return 2 * y * shape.derivatives[0].xreplace({NORM_SQUARED: let(gathered / self.reduced(shape).beta)})
 
         self._program.set_per_dof(gathered, self.pick_joint(gather))
-        return self.pick({code: finish(shape) for code, shape in self.joint.items()}, 0)
+        return self.pick({index: finish(shape) for index, shape in self.joint.items()}, 0)
 
     def rate(self, velocity: Expr) -> Expr:
         """Return dx/dt = ∇U(p). This measures the amplitudes of the modes."""
         y = let(velocity / self.speed)
-        rates = {code: self.speed * self.reduced(shape).gradient(Matrix([y]))[0] for code, shape in self.single.items()}
+        rates = {
+            index: self.speed * self.reduced(shape).gradient(Matrix([y]))[0] for index, shape in self.separable.items()
+        }
         if self.joint:
             rates |= dict.fromkeys(self.joint, self.speed * self.joint_gradient(y))
         self.measure_modes(velocity)
@@ -124,6 +128,7 @@ class Terms:
         return delta(_norm_squared(value))
 
     def measure_modes(self, velocity: Expr) -> None:
+        """Record the sums that project `velocity` onto each mode."""
         for amplitude, direction in self.modes:
             self._program.set_sum(amplitude, direction * velocity / self.speed)
 
@@ -133,6 +138,7 @@ class Terms:
         return self.speed * sum((direction * (gradient(Matrix([s]))[0] - s) for s, direction in self.modes), 0)
 
     def measure_mode_excess(self, velocity: Expr) -> Expr:
+        """Measure the amplitudes, and return what the modes add to U/kT."""
         self.measure_modes(velocity)
         return self.mode_excess()
 

@@ -1,47 +1,46 @@
-"""The two kinds of stretch of ExactLangevinIntegrator: the steps that a trajectory covers, and idle ones."""
+"""The two kinds of segment of ExactLangevinIntegrator: the steps that a trajectory covers, and idle ones."""
 
 import openmm
 
-from ..programs import exact_variables as own
 from ..programs import variables as var
 from ..programs.variables import Trust
 from .binding import Binding
-from .driver import Stretch
+from .driver import Segment
 from .forces import may_be_a_signal
 from .precision import STEPS_TO_WRAP
 
 
-class IdleStretch(Stretch):
+class IdleSegment(Segment):
     """Steps with no trajectory, in which barostats act and a GPU sorts its atoms."""
 
     def _call_program(self) -> None:
         self._idle(self.steps)
 
     def _idle(self, steps: int) -> None:
-        self._binding.variables.update({own.to_come: steps - 1, own.is_held: 0})
+        self._binding.variables.update({var.idle_steps_left: steps - 1, var.velocities_set_aside: 0})
         openmm.CustomIntegrator.step(self._binding.integrator, steps)
 
 
-class TrajectoryStretch(IdleStretch):
+class TrajectorySegment(IdleSegment):
     """A step with a trajectory, and the idle ones that it covers. Afterwards `steps` says how many there were.
 
-    `length` is the most steps that the trajectory may cover, or None to leave that to the warm-up. A stretch that
+    `length` is the most steps that the trajectory may cover, or None to leave that to the warm-up. A segment that
     `is_rehearsal` will be undone.
     """
 
     def __init__(self, binding: Binding, steps: int, length: int | None, is_rehearsal: bool = False) -> None:
         variables = binding.variables
-        self._pauses = binding.description.plan.pauses(binding.on_host)
+        self._pauses = binding.description.plan.pauses(binding.on_cpu)
         super().__init__(binding, steps)
         self.failure: openmm.OpenMMException | None = None
         """What a Force raised, if the trajectory was rejected for that."""
-        self._length, self._interval = length, variables[own.interval]
-        self._may_forfeit = binding.simulated.forces.may_raise and binding.description.retunes_itself
+        self._length, self._interval = length, variables[var.interval]
+        self._may_forfeit = binding.simulated.forces.may_raise and binding.description.can_retune
         self._is_trial = is_rehearsal or not variables.is_warmed_up()
         self._checkpoint = None
         if self._may_forfeit and not self._is_trial:
             # At the script's own step any integrator would meet the exception, so then it is the script's to see.
-            self._may_forfeit = steps > 1 and variables[own.inner_step] > self._clock.step_size
+            self._may_forfeit = steps > 1 and variables[var.inner_step] > self._clock.step_size
             # A rejection is exact only if it reverses the very momenta that failed, so it needs their random numbers.
             self._checkpoint = binding.context.createCheckpoint() if self._may_forfeit else None
 
@@ -55,40 +54,49 @@ class TrajectoryStretch(IdleStretch):
             if not (self._may_forfeit and self._is_the_trajectorys_fault(error)):
                 raise
             self._return_to_start()
-            self._run_trajectory(own.FORFEIT)  # raises too if the Force fails at the start
+            self._run_trajectory(var.FORFEIT)  # raises too if the Force fails at the start
             self.failure = error
-        self.steps = min(self.steps, 1 + round(self._binding.variables[own.wait]))
+        self.steps = min(self.steps, 1 + round(self._binding.variables[var.steps_to_wait]))
         if self.steps > 1:
             self._clock.set_to(1)
             self._idle(self.steps - 1)
 
     def _run_trajectory(self, requests: dict) -> None:
-        variables, trust = self._binding.variables, self._binding.variables[var.driver]
+        """Run the step that holds the trajectory, with the globals in `requests` set."""
+        variables, trust = self._binding.variables, self._binding.variables[var.trust]
         if self._binding.loses_digits:
             self._wrap_molecules()
-        variables.update({own.wait: 0, own.to_come: 0, own.is_held: 0, own.interval: self._length or self._interval})
+        variables.update(
+            {
+                var.steps_to_wait: 0,
+                var.idle_steps_left: 0,
+                var.velocities_set_aside: 0,
+                var.interval: self._length or self._interval,
+            }
+        )
         variables.update(requests)
         self._call(1)
         if self._pauses:
-            self._call(round(variables[own.count]))
-        variables.update({own.interval: self._interval, var.stale: 1, var.driver: trust})
+            self._call(round(variables[var.n_drifts]))
+        variables.update({var.interval: self._interval, var.is_stale: 1, var.trust: trust})
 
     def _wrap_molecules(self) -> None:
-        """Give the barostat this step's turn, and then hold it off while a GPU wraps what its moves have unwrapped."""
+        """Let the barostat act in this step, and then hold it off while a GPU wraps what its moves have unwrapped."""
         binding, variables = self._binding, self._binding.variables
-        variables[own.wait] = 1 + STEPS_TO_WRAP
+        variables[var.steps_to_wait] = 1 + STEPS_TO_WRAP
         self._idle(1)
-        variables[var.driver] = Trust.NOTHING_TO_UPDATE
+        variables[var.trust] = Trust.NOTHING_TO_UPDATE
         if (box := binding.context.getState().getPeriodicBoxVectors()) != binding.wrapped_box:
             self._idle(STEPS_TO_WRAP)
             binding.wrapped_box = box
         variables[var.steps] = self._counted
 
     def _is_the_trajectorys_fault(self, error: openmm.OpenMMException) -> bool:
+        """Return whether a Force has raised because of where the trajectory went, and not for a signal."""
         return (self._is_trial and not may_be_a_signal(error)) or self._raises_again()
 
     def _raises_again(self) -> bool:
-        """Whether the Forces fail at the positions where the trajectory has stopped."""
+        """Return whether the Forces fail at the positions where the trajectory has stopped."""
         try:
             self._binding.context.getState(forces=True, groups=self._binding.integrator.getIntegrationForceGroups())
         except openmm.OpenMMException:
@@ -103,9 +111,9 @@ class TrajectoryStretch(IdleStretch):
 
     def _recover(self) -> None:
         variables = self._binding.variables
-        variables[own.interval] = self._interval
+        variables[var.interval] = self._interval
         if self._length and variables[var.steps] > self._counted:  # the clock must cover a finished trajectory
-            variables.update({var.steps: variables[var.steps] + variables[own.wait], own.wait: 0})
+            variables.update({var.steps: variables[var.steps] + variables[var.steps_to_wait], var.steps_to_wait: 0})
         super()._recover()
 
     def take_back(self) -> None:

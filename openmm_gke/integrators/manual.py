@@ -1,0 +1,86 @@
+"""What the two integrators share whose splitting and substeps the user sets."""
+
+from functools import cached_property
+from typing import ClassVar, cast
+
+import openmm
+
+from .._arguments import Amount, integer, one_of
+from ..kinetic import KineticEnergy
+from ..programs.outline import outline
+from ..programs.plan import SPLITTINGS, GHMCPlan
+from ..programs.step import StepWriter
+from .base import KineticIntegrator
+from .description import Description
+from .driver import Segment, run_steps
+from .groups import GroupsArgument, checked_groups
+from .watch import AcceptanceWatch
+
+
+class ManualIntegrator(KineticIntegrator):
+    """An integrator in which every step is one pass through the splitting."""
+
+    _PLAN: ClassVar[type[GHMCPlan]]
+    _WRITER = StepWriter
+    _SEGMENT = Segment
+
+    def __init__(
+        self,
+        temperature: Amount,
+        frictionCoeff: Amount,
+        stepSize: Amount,
+        system: openmm.System,
+        kineticEnergy: KineticEnergy | None = None,
+        splitting: str = "FHF",
+        momentumUpdate: str = "auto",
+        substeps: int = 1,
+        groups: GroupsArgument = (),
+    ) -> None:
+        splitting, substeps = one_of("splitting", splitting, SPLITTINGS), integer("substeps", substeps)
+        plan = self._PLAN(splitting=splitting, substeps=substeps, groups=checked_groups(groups, system, default=()))
+        description = Description(plan, self._energy_or_default(kineticEnergy), momentumUpdate)
+        self._build(description, system, temperature, frictionCoeff, stepSize)
+
+    @property
+    def _plan(self) -> GHMCPlan:
+        return cast(GHMCPlan, self._description.plan)
+
+    @cached_property
+    def _watch(self) -> AcceptanceWatch:
+        return AcceptanceWatch(self._plan.substeps, checks_gradients=self._TEST.USES_ENERGY)
+
+    def step(self, steps: int) -> None:
+        """Advance the simulation.
+
+        Parameters
+        ----------
+        steps
+            The number of steps, each of `stepSize`.
+        """
+        steps, binding = integer("steps", steps, minimum=0), self._required_binding()
+
+        def advance(left: int) -> int:
+            allowed = self._watch.before_steps(binding)
+            segment = self._SEGMENT(binding, 1 if binding.simulated.forces.may_raise else min(left, allowed))
+            segment.run()
+            self._watch.after_steps(binding, segment.steps)
+            return segment.steps
+
+        run_steps(binding, steps, advance)
+
+    def getSubsteps(self) -> int:
+        """Return the number of force evaluations in each Hamiltonian move. With groups, it multiplies their counts."""
+        return self._plan.substeps
+
+    def resetStatistics(self) -> None:
+        """Start the statistics again from zero."""
+        super().resetStatistics()
+        self._watch.forget()
+
+    def _outline(self) -> list[str]:
+        description = self._description
+        return outline(self._plan, self._TEST, self._step_size, description.momentum_update, description.shapes)
+
+    def _scheme_arguments(self) -> str:
+        method = self._description.momentum_update
+        return f", splitting={self._plan.splitting!r}, momentumUpdate={method!r}, substeps={self._plan.substeps}"
