@@ -8,17 +8,3 @@ from .reporter import AcceptanceReporter
 from .restore import restore_integrator
 from .statistics import LowAcceptanceWarning, Statistics
 from .walkers import HittingTimes, WalkerFrames, Walkers
-
-__all__ = [
-    "AcceptanceReporter",
-    "ExactLangevinIntegrator",
-    "GHMCIntegrator",
-    "GeneralizedLangevinIntegrator",
-    "HittingTimes",
-    "LowAcceptanceWarning",
-    "Statistics",
-    "WalkerFrames",
-    "Walkers",
-    "draw_momenta",
-    "restore_integrator",
-]

@@ -27,11 +27,8 @@ def advance(binding: Binding, steps: int, interval: int, watch: ExactWatch) -> i
 
 def _undo_rewrite(binding: Binding) -> None:
     """Bring back the tuning if it was set back with no load. openmmtools rewrites every global before each move."""
-    variables, latest = binding.variables, binding.tuning
-    if latest and (
-        variables[var.warm_up_counter] < latest[var.warm_up_counter]
-        or variables[var.step_ceiling] != latest[var.step_ceiling]
-    ):
+    variables, latest, counter = binding.variables, binding.tuning, var.warm_up_counter
+    if latest and (variables[counter] < latest[counter] or variables[var.step_ceiling] != latest[var.step_ceiling]):
         variables.update(latest)
 
 

@@ -66,15 +66,8 @@ class TrajectorySegment(IdleSegment):
         variables, trust = self._binding.variables, self._binding.variables[var.trust]
         if self._binding.loses_digits:
             self._wrap_molecules()
-        variables.update(
-            {
-                var.steps_to_wait: 0,
-                var.idle_steps_left: 0,
-                var.velocities_set_aside: 0,
-                var.interval: self._length or self._interval,
-            }
-        )
-        variables.update(requests)
+        variables.update(dict.fromkeys([var.steps_to_wait, var.idle_steps_left, var.velocities_set_aside], 0))
+        variables.update({var.interval: self._length or self._interval, **requests})
         self._call(1)
         if self._pauses:
             self._call(round(variables[var.n_drifts]))

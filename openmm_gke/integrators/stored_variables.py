@@ -52,11 +52,8 @@ class StoredVariables:
 
     def start(self, kept: dict[Symbol, float], particles: Particles, layout: Layout) -> None:
         """Write every variable as for a new integrator, except for the settings and statistics in `kept`."""
-        identity = {
-            var.format_version: FORMAT_VERSION,
-            var.fingerprint: self._description.fingerprint,
-            var.scheme_id: self._description.scheme_id,
-        }
+        identity = {var.format_version: FORMAT_VERSION, var.fingerprint: self._description.fingerprint}
+        identity[var.scheme_id] = self._description.scheme_id
         chain = {var.is_stale: 1, var.rejections_in_a_row: REJECTIONS_BEFORE_REPAIR}
         self.update(dict.fromkeys(self._index, 0.0) | kept | identity | chain)
         self.fill_constants(particles, layout)
@@ -64,14 +61,11 @@ class StoredVariables:
     def fill_constants(self, particles: Particles, layout: Layout) -> None:
         """Write the variables for each particle that the program reads and never computes."""
         self.fill(var.kT_per_dof, self[var.kT])
-        self.fill(
-            var.shape_index, np.where(particles.constrained[:, None], -particles.reach()[:, None], layout.shape_indices)
-        )
-        if layout.modes:
-            for (_, variable), direction in zip(
-                var.mode_variables(layout.n_modes), layout.modes.directions, strict=True
-            ):
-                self.fill(variable, direction)
+        is_constrained, reach = particles.constrained[:, None], particles.reach()[:, None]
+        self.fill(var.shape_index, np.where(is_constrained, -reach, layout.shape_indices))
+        directions = layout.modes.directions if layout.modes else ()
+        for (_, variable), direction in zip(var.mode_variables(layout.n_modes), directions, strict=True):
+            self.fill(variable, direction)
 
     def forget_constants(self) -> None:
         """Make an integrator with no Context quick to copy. `fill_constants` must follow before it steps."""

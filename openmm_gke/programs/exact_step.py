@@ -77,13 +77,12 @@ class ExactStepWriter(Writer[SelfTuningPlan]):
 
     def _set_ramp_times(self, count: Symbol) -> None:
         """Set those times for the ramp, where a weight depends only on how far the nearer end is."""
-        self._set_time(
-            var.drift_time, list(enumerate([*RAMP.drifts, 1])), minimum(var.drift_index, count - 1 - var.drift_index)
-        )
+        index = var.drift_index
+        self._set_time(var.drift_time, list(enumerate([*RAMP.drifts, 1])), minimum(index, count - 1 - index))
         for level in self._plan.levels:
             kicks = [*RAMP.kicks_every(level.stride), level.stride]
-            weights = [(index * level.stride, kicks[index]) for index in range(1, len(kicks))]
-            self._set_time(level.kick_time, weights, minimum(var.drift_index + 1, count - 1 - var.drift_index))
+            weights = [(k * level.stride, kicks[k]) for k in range(1, len(kicks))]
+            self._set_time(level.kick_time, weights, minimum(index + 1, count - 1 - index))
 
     def _set_time(self, time: Symbol, weights: Sequence[tuple[int, float]], place: Expr) -> None:
         """Set `time` to the weight that is listed for `place`, in units of the mean drift. Elsewhere it stays.
@@ -96,6 +95,3 @@ class ExactStepWriter(Writer[SelfTuningPlan]):
 
     def _end_weight(self, level: Level) -> Expr:
         return select(indicator(self._is_short), level.stride, RAMP.kicks_every(level.stride)[0] / RAMP.kicks[0])
-
-    def _most_momentum_pieces(self) -> None:
-        return None

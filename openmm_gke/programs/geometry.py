@@ -29,7 +29,7 @@ class Geometry:
     def __init__(self, program: Program, plan: Plan, terms: KineticTerms, particles: Particles) -> None:
         self._program, self._plan, self._terms, self._particles = program, plan, terms, particles
         # A loop changes a global, so a GPU would wait for an upload at every read of one.
-        reads_kT = not plan.has_one_drift and (terms.separable or terms.joint)
+        reads_kT = plan.n_drifts != 1 and (terms.separable or terms.joint)
         self._loop_terms = terms.without_globals if reads_kT else terms
 
     def before_drifts(self) -> None:
@@ -107,7 +107,7 @@ class GuardedRattle(Rattle):
         return self._failed_unless(is_sound, self._with_impulse(before, time))
 
     def _kept_positions(self) -> Symbol:
-        return var.start_positions if self._plan.has_one_drift else super()._kept_positions()
+        return var.start_positions if self._plan.n_drifts == 1 else super()._kept_positions()
 
     def _failed_unless(self, is_sound: Expr, velocity: Expr) -> Expr:
         """Return `velocity` where `is_sound`, and else NaN, which lasts until the test and fails it."""
@@ -119,9 +119,8 @@ class GuardedRattle(Rattle):
 
     def _replace_unless(self, has_succeeded: Expr, elsewhere: Expr) -> None:
         """Move failed atoms `elsewhere`. The forces must not see a failed projection, which may be NaN."""
-        self._program.set_per_dof(
-            var.x, self._terms.pick({CONSTRAINED: select(has_succeeded, var.x, elsewhere)}, var.x)
-        )
+        replaced = select(has_succeeded, var.x, elsewhere)
+        self._program.set_per_dof(var.x, self._terms.pick({CONSTRAINED: replaced}, var.x))
 
     def projected_at_end(self, velocity: Expr) -> Expr:
         self._program.constrain_velocities()
@@ -139,9 +138,7 @@ class VerifiedRattle(GuardedRattle):
         self._program.set_per_dof(first, var.x)
         self._program.constrain_positions()
         has_succeeded = within_reach * step(_slack() * _REACH - abs(let(var.x - first)))
-        if (
-            self._plan.virtual_sites
-        ):  # a large cluster can absorb that displacement, in the projection that places the sites
+        if self._plan.virtual_sites:  # the projection that places them could pull a large cluster back within reach
             self._program.set_per_dof(var.v, self._failed_unless(has_succeeded, var.v))
         self._replace_unless(has_succeeded, before + 2 * _REACH)
 

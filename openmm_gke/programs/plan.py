@@ -58,9 +58,9 @@ class Plan:
         return self.splitting
 
     @property
-    def has_one_drift(self) -> bool:
-        """Whether every trajectory is a single drift, which needs no loop."""
-        return False
+    def n_drifts(self) -> int | None:
+        """The number of drifts in one trajectory, or None if the program chooses it."""
+        return None
 
     @property
     def restores_in_branch(self) -> bool:
@@ -93,12 +93,7 @@ class GHMCPlan(Plan):
 
     @property
     def n_drifts(self) -> int:
-        """The number of drifts in one trajectory."""
         return self.substeps * self.drifts_per_substep
-
-    @property
-    def has_one_drift(self) -> bool:
-        return self.n_drifts == 1
 
     @property
     def in_halves(self) -> bool:

@@ -15,7 +15,6 @@ from sympy import Expr
 from .._formulas.functions import indicator, let, remainder, select
 from . import barostats
 from . import variables as var
-from .levels import Level
 from .observation import steps_between_observations
 from .plan import GHMCPlan
 from .rules.program import Program
@@ -78,9 +77,3 @@ class StepWriter(Writer[GHMCPlan]):
         self._program.add_to(var.steps, indicator(var.FIRST_HALF))
         self._observer.report_kinetic_energy()
         self._test.after_step()
-
-    def _end_weight(self, level: Level) -> float:
-        return level.stride
-
-    def _most_momentum_pieces(self) -> int:
-        return self._plan.n_drifts

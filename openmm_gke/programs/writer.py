@@ -37,20 +37,16 @@ class Writer(ABC, Generic[AnyPlan]):
         potential = SplitPotential(program, plan, self._end_weight, test.USES_ENERGY) if plan.groups else Potential()
         self._potential, self._point = potential, PhasePoint(program, plan, terms, geometry, potential)
         self._test = test(program, plan, terms, geometry, potential, self._point)
-        self._momenta = MomentumUpdate(program, terms, self._point, method, self._most_momentum_pieces())
+        self._momenta = MomentumUpdate(program, terms, self._point, method, max_pieces=plan.n_drifts)
         self._observer = Observer(program, terms, self._momenta)
 
     @abstractmethod
     def write(self) -> Program:
         """Record one step, and return the program."""
 
-    @abstractmethod
     def _end_weight(self, level: Level) -> Expr | float:
         """Return a level's first and last kick, as a multiple of the fastest level's."""
-
-    @abstractmethod
-    def _most_momentum_pieces(self) -> int | None:
-        """Return the most pieces into which F may be split, or None for as many as a full refresh needs."""
+        return level.stride
 
     def _begin(self) -> None:
         """Record what comes first in a step: the checks that stand in for Python's, and the start of the chain."""
