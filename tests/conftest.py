@@ -1,4 +1,6 @@
+import collections
 import contextlib
+import itertools
 import locale
 import os
 import shlex
@@ -30,10 +32,13 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """A Context takes seconds on PoCL, so by default only a few tests use it."""
-
+    """By default, leave out most tests on PoCL, where a Context takes seconds, and some cases of the slow tests."""
+    cases = collections.defaultdict(itertools.count)
     for item in items:
         if "OpenCL" in item.name and not item.get_closest_marker("core"):
+            item.add_marker(pytest.mark.extended)
+        share = item.get_closest_marker("one_case_in")
+        if share and not item.get_closest_marker("extended") and next(cases[item.function]) % share.args[0]:
             item.add_marker(pytest.mark.extended)
     items.sort(key=lambda item: item.name != "test_check_passes[OpenCL]")  # the longest must not start last
     if not config.getoption("--full-matrix"):

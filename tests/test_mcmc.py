@@ -209,6 +209,7 @@ def rate_of_change(volumes):
 
 
 @pytest.mark.parametrize(("barostat", "n_steps", "substeps"), [("isotropic", 10, 1), ("membrane", 1, 5)])
+@pytest.mark.one_case_in(2)
 def test_with_short_moves_every_replica_gets_its_share_of_volume_moves(barostat, n_steps, substeps):
     move, rounds = GHMCMove(0.002 * substeps, 1, n_steps, substeps=substeps), 100
     rates, share = rate_of_change(volumes_of_replicas(move, barostat, range(rounds))), n_steps * substeps / 25
@@ -224,6 +225,7 @@ def test_control_some_replicas_get_no_volume_move_without_drawing_lots(monkeypat
 
 
 @pytest.mark.parametrize("barostat", BAROSTATS)
+@pytest.mark.one_case_in(3)
 def test_a_barostat_counts_force_evaluations_as_with_langevin_dynamics_move(barostat):
     """Each move then holds twenty volume moves. Counting steps would give it less than one."""
     ours = volumes_of_replicas(GHMCMove(0.1, 1, 10, substeps=50), barostat, range(40))

@@ -41,7 +41,7 @@ CALLABLES = sorted(set(public_callables()), key=lambda thing: (thing.__qualname_
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
 def test_every_public_name_loads_and_has_a_docstring(module):
-    assert all(getattr(module, public).__doc__ for public in module.__all__)
+    assert all(getattr(module, public).__doc__ for public in module.__all__ if public != "Observable")  # a type alias
     assert set(module.__all__) <= set(dir(module))
 
 

@@ -24,6 +24,7 @@ def peptide_text(writer=app.PDBFile):
 
 
 @pytest.mark.parametrize(("writer", "suffix"), [(app.PDBFile, "pdb"), (app.PDBxFile, "cif")])
+@pytest.mark.one_case_in(2)
 def test_marks_line_endings_and_case_change_nothing(writer, suffix, cli):
     text = peptide_text(writer)
     if suffix == "pdb":

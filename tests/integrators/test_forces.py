@@ -86,6 +86,7 @@ BAROSTATS = {
     [("isotropic", *pair) for pair in [(GHMC, "CPU"), (LANGEVIN, "CPU"), *SHARED]]
     + [extended(name, kind, "CPU") for name in ("anisotropic", "membrane") for kind in (GHMC, LANGEVIN)],
 )
+@pytest.mark.one_case_in(2)
 def test_a_barostat_added_later_gives_the_ideal_gas_volume(name, platform, kind):
     system = openmm.System()
     for mass in np.tile(MASSES, 4):

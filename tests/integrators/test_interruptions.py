@@ -137,7 +137,7 @@ def test_ctrl_c_at_any_line_of_step_leaves_the_clock_right(has_barostat, kind):
         def trace(frame, event, argument):
             if event == "line" and next(lines) == line:
                 raise KeyboardInterrupt
-            return trace if frame.f_code.co_filename.endswith(("driver.py", "stretches.py")) else None
+            return trace if frame.f_code.co_filename.endswith(("driver.py", "manual.py", "segments.py")) else None
 
         sys.settrace(trace)
         try:

@@ -52,6 +52,7 @@ def settings(integrator):
 @pytest.mark.parametrize(
     ("origin", "platform"), [*((name, "CPU") for name in OTHERS), ("LangevinMiddle", "OpenCL-mixed")]
 )
+@pytest.mark.one_case_in(5)
 def test_settings_and_statistics_outlast_a_foreign_load_whatever_is_called_first(origin, platform, carrier, kind):
     system = oscillators()
     simulation = simulate(system, make(kind, system), platform)

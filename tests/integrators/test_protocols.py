@@ -214,16 +214,19 @@ CHANGE_THE_SYSTEM = [umbrella_windows, annealing]
 
 @pytest.mark.parametrize(("kind", "platform"), CONTENDERS)
 @pytest.mark.parametrize("protocol", ACT_BETWEEN_STEPS + CHANGE_THE_SYSTEM)
+@pytest.mark.one_case_in(5)
 def test_a_protocol_gives_the_known_value(protocol, kind, platform):
     assert protocol(kind, platform) < TOLERANCE
 
 
 @pytest.mark.parametrize("protocol", ACT_BETWEEN_STEPS)
+@pytest.mark.one_case_in(4)
 def test_control_a_protocol_misses_if_trajectories_run_ahead(protocol, running_ahead):
     assert protocol(EXACT, "Reference") > TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore::openmm_gke.LowAcceptanceWarning")
 @pytest.mark.parametrize("protocol", CHANGE_THE_SYSTEM)
+@pytest.mark.one_case_in(2)
 def test_control_a_protocol_misses_if_the_inner_step_stays(protocol, without_retuning):
     assert protocol(EXACT, "Reference") > TOLERANCE

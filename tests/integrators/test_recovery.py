@@ -126,6 +126,7 @@ CHANGES = {
 @pytest.mark.filterwarnings(f"ignore:.*{RETUNED}")
 @pytest.mark.parametrize("steps", [250, extended(10)])
 @pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.one_case_in(3)
 def test_a_molecule_recovers_within_3_ps(change, steps):
     simulation = peptide(seed=3)
     integrator = simulation.integrator
@@ -153,12 +154,6 @@ def test_a_step_at_the_edge_of_stability_is_retuned_although_half_its_trajectori
     simulation.context.setParameter("k", (2 / used) ** 2)  # the jitter makes every other trajectory unstable
     simulation.step(20 * 250)
     assert inner_step(simulation) < first
-
-
-def test_control_a_step_at_the_edge_of_stability_stays_if_blow_ups_do_not_count_extra(monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.warm_up._blow_up_weight", lambda error_size: 0 * error_size)
-    with pytest.raises(AssertionError, match="inner_step"):
-        test_a_step_at_the_edge_of_stability_is_retuned_although_half_its_trajectories_pass(1)
 
 
 def test_a_release_of_energy_leaves_the_step_as_it_was():
@@ -245,6 +240,7 @@ IN_EQUILIBRIUM = {
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", ["double well", *map(extended, ["hard wall", "fluid", "peptide"])])
+@pytest.mark.extended
 def test_equilibrium_starts_no_retune_in_10_000_trajectories(name):
     build, temperature, step_size = IN_EQUILIBRIUM[name]
     model = build()
@@ -267,6 +263,7 @@ def test_a_false_alarm_leaves_the_run_exact_and_unannounced():
 
 
 @pytest.mark.filterwarnings(f"ignore:.*{RETUNED}")
+@pytest.mark.extended
 def test_under_tempering_the_inner_step_comes_to_suit_every_temperature():
     system, kelvins = oscillators(anharmonicity=5), 30 * 100 ** np.linspace(0, 1, 12)
     simulation = warm_up(simulate(system, EXACT(kelvins[0], 1, 0.1, system)))

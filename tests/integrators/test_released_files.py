@@ -62,6 +62,7 @@ every_way_to_open = pytest.mark.parametrize(
 
 @every_way_to_open
 @pytest.mark.parametrize("name", released.CONFIGURATIONS)
+@pytest.mark.one_case_in(3)
 def test_a_released_run_continues_whole(name, source, carrier):
     system, _, new = released.build(name)
     integrator, expected = opened(name, source), json.loads(released.stored(f"{name}/expected.json"))
@@ -94,6 +95,7 @@ def from_midway(name, source, carrier):
 @pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:The loaded state", "error:.*(earlier release|retuned)")
 @every_way_to_open
 @pytest.mark.parametrize("name", released.MIDWAY)
+@pytest.mark.one_case_in(3)
 def test_a_released_run_continues_from_the_middle_of_a_warm_up_or_an_interval(name, source, carrier):
     simulation, (_, steps, interval) = from_midway(name, source, carrier), released.MIDWAY[name]
     integrator, expected = simulation.integrator, json.loads(released.stored(f"midway/{name}/expected.json"))

@@ -94,6 +94,7 @@ def test_states_and_reinitialize_keep_everything(kind, platform):
 @every_integrator
 @pytest.mark.parametrize("carrier", ["state", "checkpoint"])
 @pytest.mark.parametrize("origin", ["LangevinMiddle", "another energy"])
+@pytest.mark.one_case_in(5)
 def test_a_run_continues_from_another_integrator(origin, carrier, kind):
     simulation = started(kind, "CPU")
     if origin == "LangevinMiddle":

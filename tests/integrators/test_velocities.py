@@ -98,6 +98,7 @@ def test_control_a_gaussian_start_misses_if_it_is_not_corrected(source, monkeypa
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.one_case_in(3)
 def test_repeated_gaussian_velocities_are_warned_of_and_exact_ones_are_left_alone(name):
     masses, energy = np.tile(MASSES, 10), CASES[name].energy
     system = oscillators(masses)

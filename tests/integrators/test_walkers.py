@@ -43,6 +43,7 @@ def equilibrium_deviation(name, platform="Reference", **options):
     + [extended(name, {"platform": "OpenCL-single"}) for name in ("relativistic", "relativistic-particle")]
     + [("per-axis", {"platform": "OpenCL-double"})],
 )
+@pytest.mark.one_case_in(2)
 def test_walkers_reach_the_exact_law(name, options):
     need("platform" not in options or has_opencl(), "OpenCL")
     assert equilibrium_deviation(name, **options) < TOLERANCE

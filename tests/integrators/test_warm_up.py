@@ -65,6 +65,7 @@ def test_a_mild_change_leaves_the_inner_step():
 @pytest.mark.parametrize(
     ("steps", "platform"), [(31, "CPU"), (111, "CPU"), (333, "CPU"), (803, "CPU"), (333, "OpenCL-mixed")]
 )
+@pytest.mark.one_case_in(2)
 def test_a_checkpoint_from_any_stage_resumes_to_the_unbroken_run(steps, platform):
     unbroken = started(platform=platform)
     unbroken.step(steps)

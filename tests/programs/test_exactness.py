@@ -56,6 +56,7 @@ def run(kind, energy, step, platform="Reference", count=1000, system=None, posit
     # CPU runs a program with Reference's code.
     + [extended(name, "CPU") for name in ("quadratic", "light-tailed", "relativistic-particle")],
 )
+@pytest.mark.one_case_in(4)
 def test_moments_match_quadrature(name, platform):
     case = CASES[name]
     assert worst_deviation(case, *run(GHMC, case.energy, case.step, platform)) < TOLERANCE
@@ -63,6 +64,7 @@ def test_moments_match_quadrature(name, platform):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.one_case_in(4)
 def test_control_moments_miss_without_the_metropolis_test(name):
     case = CASES[name]
     assert misses(lambda: worst_deviation(case, *run(LANGEVIN, case.energy, case.step)))
@@ -109,6 +111,7 @@ def test_control_exact_langevin_misses_without_the_metropolis_test(name, request
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("update", ["hmc", "mala"])
 @pytest.mark.parametrize("name", ["quadratic", "light-tailed", extended("custom-particle")])
+@pytest.mark.one_case_in(3)
 def test_momentum_updates_are_exact_through_their_test(name, update, monkeypatch):
     case = CASES[name]
 
@@ -133,6 +136,7 @@ SCHEMES = [("HFH", 1), ("FH", 1), ("HF", 1), ("FHF", 2), ("FHF", 3), ("FHF", 6),
     + [extended("relativistic-particle", *scheme, "Reference") for scheme in (("HFH", 1), ("HF", 1), ("FHF", 2))]
     + [extended("relativistic", "FHF", 6, "CPU")],
 )
+@pytest.mark.one_case_in(3)
 def test_every_scheme_is_exact(name, splitting, substeps, platform, constrained):
     case, system = CASES[name], oscillators()
     positions = with_rigid_bodies(system) if constrained else None
@@ -202,6 +206,7 @@ def test_by_atoms_gives_each_selection_its_own_law(platform):
     [(platform, 1, False) for platform in PLATFORMS]
     + [("Reference", 4, False), ("Reference", 1, True), ("CPU", 2, True)],
 )
+@pytest.mark.one_case_in(3)
 def test_along_modes_is_exact(platform, substeps, constrained):
     system = oscillators()
     positions = with_rigid_bodies(system) if constrained else None

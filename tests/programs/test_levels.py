@@ -93,6 +93,7 @@ def test_reciprocal_space_can_be_the_slow_group(no_jitter):
 
 
 @pytest.mark.parametrize("groups", [TWO, THREE, [(0, 2), (1, 4), (2, 4)]])
+@pytest.mark.one_case_in(3)
 def test_the_ramp_is_reversible_and_second_order(groups, no_jitter, without_the_test):
     system = split_oscillators()
     positions = with_rigid_bodies(system)
@@ -109,6 +110,7 @@ def test_the_ramp_is_reversible_and_second_order(groups, no_jitter, without_the_
 
 
 @pytest.mark.parametrize("groups", [None, TWO, THREE])
+@pytest.mark.one_case_in(3)
 def test_a_short_call_is_reversible_and_second_order(groups, no_jitter, without_the_test):
     system = split_oscillators()
 

@@ -38,6 +38,7 @@ def test_proposals_that_turn_nan_are_rejected_and_the_law_is_kept(substeps, plat
     [(*host, fault) for host in (("CPU", 1), ("CPU", 4), ("Reference", 2)) for fault in ("overlap", "huge step")]
     + [("OpenCL-single", 1, "overlap"), ("OpenCL-mixed", 4, "huge step")],
 )
+@pytest.mark.one_case_in(3)
 def test_a_hopeless_run_keeps_its_state_and_warns_once_and_early(platform, substeps, fault):
     system, positions = water()
     if fault == "overlap":

@@ -45,6 +45,7 @@ def system_with_a_site():
     + [(kind, "Reference", {"substeps": 2}) for kind in (GHMC, LANGEVIN)]
     + [extended(kind, "Reference", {"splitting": "HFH"}) for kind in (GHMC, LANGEVIN)],
 )
+@pytest.mark.one_case_in(3)
 def test_virtual_sites_feel_the_right_forces(platform, options, kind):
     system = system_with_a_site()
     simulation = simulate(system, make(kind, system, **options), platform)

@@ -29,6 +29,7 @@ def test_an_unhealthy_run_keeps_what_was_written(cli):
 
 
 @pytest.mark.parametrize("integrator", ["ghmc", "langevin"])
+@pytest.mark.one_case_in(2)
 def test_an_unhealthy_run_does_not_replace_an_earlier_one(integrator, cli):
     line = f"run double-well-1d --integrator {integrator} --steps 100 --seed 1 --overwrite --out out"
     cli(line)

@@ -40,6 +40,7 @@ def of_kernels(found):
 
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
 @pytest.mark.parametrize("constraints", ["none", "weak", "strong"])
+@pytest.mark.one_case_in(3)
 @given(
     kind=st.sampled_from([GHMC, LANGEVIN, EXACT]),
     energies=st.lists(ENERGIES, min_size=0, max_size=2),
