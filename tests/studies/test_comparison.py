@@ -39,7 +39,6 @@ def test_compare_tells_better_from_same_from_unconverged(tmp_path):
     assert (tmp_path / "compare.png").exists()
 
 
-@pytest.mark.extended
 def test_a_shape_gets_the_quadratic_control_with_its_mass():
     candidates = {
         "quadratic": Candidate(step_size=0.4),
