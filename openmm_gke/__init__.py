@@ -24,24 +24,33 @@ from .integrators import (
 
 if TYPE_CHECKING:
     from . import analysis, studies, systems
+    from .guides import GuideReport, add_guide
     from .studies import compare, tune
     from .systems import prepare_system
 
 # The integrators cannot wait: they must watch every Context, also one whose integrator was read from a file.
 _MODULES_ON_DEMAND = ("analysis", "runs", "studies", "systems")
-_FUNCTIONS_ON_DEMAND = {"compare": "studies", "prepare_system": "systems", "tune": "studies"}
+_NAMES_ON_DEMAND = {
+    "GuideReport": "guides",
+    "add_guide": "guides",
+    "compare": "studies",
+    "prepare_system": "systems",
+    "tune": "studies",
+}
 
 __all__ = [
     "AcceptanceReporter",
     "ExactLangevinIntegrator",
     "GHMCIntegrator",
     "GeneralizedLangevinIntegrator",
+    "GuideReport",
     "HittingTimes",
     "LowAcceptanceWarning",
     "Statistics",
     "WalkerFrames",
     "Walkers",
     "__version__",
+    "add_guide",
     "analysis",
     "compare",
     "draw_momenta",
@@ -57,8 +66,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name in _MODULES_ON_DEMAND:
         return importlib.import_module(f".{name}", __name__)
-    if name in _FUNCTIONS_ON_DEMAND:
-        return getattr(__getattr__(_FUNCTIONS_ON_DEMAND[name]), name)
+    if name in _NAMES_ON_DEMAND:
+        return getattr(importlib.import_module(f".{_NAMES_ON_DEMAND[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

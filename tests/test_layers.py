@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 
 
-LAYERS = ["kinetic", "programs", "integrators", "systems", "analysis", "runs", "studies", "cli"]
+LAYERS = ["kinetic", "programs", "integrators", "systems", "guides", "analysis", "runs", "studies", "cli"]
 
 
 def test_importing_loads_only_what_an_integrator_needs():

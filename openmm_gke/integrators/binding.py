@@ -28,7 +28,7 @@ from .velocities import Momenta, VelocityWatch
 # What another integrator's state or checkpoint must not change.
 _KEPT = {
     *var.SETTINGS, *var.COUNTERS, *var.TUNING, var.n_components, var.tests_per_update, var.neal_uniform, var.interval,
-    var.steps_to_wait, var.n_drifts,
+    var.steps_to_wait, var.n_drifts, var.tuned_time,
 }  # fmt: skip
 
 
@@ -96,6 +96,32 @@ class Binding:
             self._check_particles(particles)
             self._simulated = CheckedSystem(particles, self._layout(particles), ForceBehaviour.of(system))
         return self._simulated
+
+    @property
+    def step_size(self) -> float:
+        """In ps."""
+        return float(self.integrator.getStepSize().value_in_unit(unit.picosecond))
+
+    @contextmanager
+    def without_corrections(self) -> Iterator[None]:
+        """Leave the corrections out of the enclosed steps, for the program and for barostats."""
+        integrated = self.integrator.getIntegrationForceGroups()
+        # A `finally` block would not do, since Ctrl-C can arrive inside it.
+        try:
+            self._integrate(integrated & ~sum(1 << group for group in self.description.plan.corrections))
+            yield
+            self._integrate(integrated)
+        except BaseException:
+            self._integrate(integrated)
+            raise
+
+    def _integrate(self, mask: int) -> None:
+        if self.description.plan.corrections:
+            groups = {group for group in range(32) if mask >> group & 1}
+            # The base class's method does not reinitialize. A program with groups reads the mask from its variable.
+            openmm.Integrator.setIntegrationForceGroups(self.integrator, groups)
+            self.variables.copy_integration_groups()
+            self.variables[var.is_stale] = 1
 
     def remember_tuning(self) -> None:
         """Keep the warm-up's state, in case a library rewrites the variables."""

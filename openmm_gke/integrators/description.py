@@ -87,7 +87,8 @@ class Description:
     @cached_property
     def scheme_id(self) -> int:
         """Tells this integrator's settings and statistics from those of one with another scheme."""
-        return SMALLEST_SCHEME_ID + zlib.crc32(json.dumps([*self._stored_scheme, *self.plan.groups]).encode())
+        scheme = [*self._stored_scheme, *self.plan.groups, *self.plan.corrections]
+        return SMALLEST_SCHEME_ID + zlib.crc32(json.dumps(scheme).encode())
 
     @cached_property
     def shapes(self) -> Layout:
@@ -102,6 +103,8 @@ class Description:
         data |= {key: getattr(self, key) for key in _PLAIN_KEYS}
         if self.plan.groups:
             data["groups"] = self.plan.groups
+        if self.plan.corrections:
+            data["corrections"] = self.plan.corrections
         if (ticks := getattr(self.plan, "barostat_ticks", 1)) > 1:
             data["barostat_turns"] = ticks
         compressed = zlib.compress(json.dumps(data).encode())
@@ -116,9 +119,10 @@ class Description:
         check_format(data.pop("format"), "integrator")
         tested, splitting, substeps = scheme = tuple(data.pop(key) for key in ("tested", "splitting", "substeps"))
         groups, ticks, energy = data.pop("groups", ()), data.pop("barostat_turns", 1), data.pop("kinetic_energy")
+        corrections = data.pop("corrections", ())
         if unknown := sorted(data.keys() - _PLAIN_KEYS):
             raise ValueError(f"this integrator's setting {unknown[0]!r} is from a later openmm-gke; upgrade to read it")
-        plan: Plan = SelfTuningPlan(groups=groups)
+        plan: Plan = SelfTuningPlan(groups=groups, corrections=corrections)
         if scheme != _SELF_TUNING:
             kind = GHMCPlan if tested else UnadjustedPlan
             plan = kind(splitting=splitting, groups=groups, substeps=substeps, barostat_ticks=ticks)

@@ -12,13 +12,12 @@ from ..programs.exact_step import ExactStepWriter
 from ..programs.metropolis import MetropolisTest
 from ..programs.outline import exact_outline
 from ..programs.plan import SelfTuningPlan
-from ..programs.stages import default_interval
 from .base import KineticIntegrator
 from .description import Description
 from .driver import run_steps
 from .exact_driver import advance
 from .exact_watch import ExactWatch
-from .groups import GroupsArgument, checked_groups
+from .groups import GroupsArgument, checked_groups, corrections_among
 
 _NO_CEILING = 1e30  # ps
 
@@ -46,8 +45,9 @@ class ExactLangevinIntegrator(KineticIntegrator):
     kineticEnergy
         One of `openmm_gke.kinetic`. The default is `Quadratic()`. Constrained atoms stay quadratic.
     groups
-        Multiple time steps: pairs of a force group and its evaluations in one inner step. The default,
-        "auto", is what `prepare_system` has set up, if anything. An empty list switches them off.
+        Multiple time steps: pairs of a force group and its evaluations in one inner step. A group with a count of 0
+        gives no force, and enters the test only. The default, "auto", is what `prepare_system` and `add_guide` have
+        set up, if anything. An empty list switches them off.
 
     Examples
     --------
@@ -72,7 +72,8 @@ class ExactLangevinIntegrator(KineticIntegrator):
         kineticEnergy: KineticEnergy | None = None,
         groups: GroupsArgument = "auto",
     ) -> None:
-        plan = SelfTuningPlan(groups=checked_groups(groups, system, default="auto"))
+        groups = checked_groups(groups, system, default="auto")
+        plan = SelfTuningPlan(groups=groups, corrections=corrections_among(groups, system))
         description = Description(plan, self._energy_or_default(kineticEnergy), "auto")
         self._build(description, system, temperature, frictionCoeff, stepSize)
 
@@ -90,7 +91,7 @@ class ExactLangevinIntegrator(KineticIntegrator):
         """
         steps, binding, watch = integer("steps", steps, minimum=0), self._required_binding(), self._watch
         watch.note_call(binding, steps)
-        run_steps(binding, steps, lambda left: advance(binding, left, self.getInterval(), watch))
+        run_steps(binding, steps, lambda left: advance(binding, left, watch))
 
     def isWarmedUp(self) -> bool:
         """Return whether the inner step is fixed, so that the run is exact. It is not in a warm-up or a retune."""
@@ -100,13 +101,14 @@ class ExactLangevinIntegrator(KineticIntegrator):
         """Choose the inner step afresh at the next step. Unlike the integrator's own retunes, this can lengthen it."""
         variables = self._variables
         variables.restart_warm_up(ceiling=0 if variables.is_in_first_warm_up() else _NO_CEILING)
+        variables.forget_calibration()
         self._watch = ExactWatch()
         if binding := self._bound():
             binding.tuning = None
 
     def getInterval(self) -> int:
         """Return the most steps that one trajectory covers."""
-        return round(self._variables[var.interval]) or default_interval(self._step_size)
+        return self._variables.interval(self._step_size)
 
     def setInterval(self, steps: int | None) -> None:
         """Set the most steps that one trajectory covers.
@@ -114,7 +116,8 @@ class ExactLangevinIntegrator(KineticIntegrator):
         Parameters
         ----------
         steps
-            Their number. None gives the default: 0.5 ps, and 25 to 500 steps.
+            Their number. None gives the default: 0.5 ps, and 25 to 500 steps. With a guide, or a count of 0 in
+            `groups`, the warm-up chooses the default.
         """
         self._variables[var.interval] = 0 if steps is None else integer("steps", steps)
         self._variables[var.steps_to_wait] = min(self._variables[var.steps_to_wait], self.getInterval() - 1)

@@ -4,23 +4,25 @@ from ..programs import variables as var
 from ..programs.stages import trajectory_lengths
 from . import recovery
 from .binding import Binding
+from .calibration import calibrate_if_needed
 from .exact_segments import IdleSegment, TrajectorySegment
 from .exact_watch import ExactWatch
 from .statistics import read_counters
 
 
-def advance(binding: Binding, steps: int, interval: int, watch: ExactWatch) -> int:
+def advance(binding: Binding, steps: int, watch: ExactWatch) -> int:
     """Run some of `steps`, and return how many."""
     _undo_rewrite(binding)
     if binding.variables.is_in_first_warm_up():
         return _warm_up(binding, steps, watch)
     if binding.variables.awaits_retune():
-        recovery.retune(binding, min(steps, interval), watch)
-    taken = 0
+        recovery.retune(binding, min(steps, binding.variables.interval(binding.step_size)), watch)
+    calibrate_if_needed(binding)
+    taken, interval = 0, binding.variables.interval(binding.step_size)
     for length in trajectory_lengths(steps, interval):
         covered = _cover(binding, length, watch)
         taken += covered
-        if covered < length:
+        if covered < length or binding.variables.interval(binding.step_size) != interval:
             break
     return taken
 
@@ -36,10 +38,12 @@ def _warm_up(binding: Binding, steps: int, watch: ExactWatch) -> int:
     """Run one trial, or the steps that the latest still covers. Only these trials may outlast a call."""
     counter, wait = binding.variables[var.warm_up_counter], round(binding.variables[var.steps_to_wait])
     segment = IdleSegment(binding, min(steps, wait)) if wait > 0 else TrajectorySegment(binding, steps, length=None)
-    segment.run()
+    with binding.without_corrections():
+        segment.run()
     binding.remember_tuning()
     recovery.check_some_step_is_stable(binding)
     watch.note_warm_up(binding, counter)
+    calibrate_if_needed(binding)
     return segment.steps
 
 
@@ -58,4 +62,6 @@ def _cover(binding: Binding, length: int, watch: ExactWatch) -> int:
     recovery.check_some_step_is_stable(binding)
     if is_production:
         watch.note_production(binding, counters, segment.failure)
+    else:
+        calibrate_if_needed(binding)
     return segment.steps

@@ -1,13 +1,17 @@
 """The two kinds of segment of ExactLangevinIntegrator: the steps that a trajectory covers, and idle ones."""
 
+import math
+
 import openmm
 
 from ..programs import variables as var
 from ..programs.variables import Trust
 from .binding import Binding
 from .driver import Segment
-from .forces import may_be_a_signal
+from .forces import barostats_of, may_be_a_signal
 from .precision import STEPS_TO_WRAP
+
+_BAROSTAT_ATTEMPTS = 1 / 2  # for each trajectory with corrections. One attempt evaluates them twice
 
 
 class IdleSegment(Segment):
@@ -17,15 +21,16 @@ class IdleSegment(Segment):
         self._idle(self.steps)
 
     def _idle(self, steps: int) -> None:
-        self._binding.variables.update({var.idle_steps_left: steps - 1, var.velocities_set_aside: 0})
-        openmm.CustomIntegrator.step(self._binding.integrator, steps)
+        if steps:
+            self._binding.variables.update({var.idle_steps_left: steps - 1, var.velocities_set_aside: 0})
+            openmm.CustomIntegrator.step(self._binding.integrator, steps)
 
 
 class TrajectorySegment(IdleSegment):
     """A step with a trajectory, and the idle ones that it covers. Afterwards `steps` says how many there were.
 
     `length` is the most steps that the trajectory may cover, or None to leave that to the warm-up. A segment that
-    `is_rehearsal` will be undone.
+    `is_rehearsal` gives no sample.
     """
 
     def __init__(self, binding: Binding, steps: int, length: int | None, is_rehearsal: bool = False) -> None:
@@ -40,7 +45,8 @@ class TrajectorySegment(IdleSegment):
         self._checkpoint = None
         if self._may_forfeit and not self._is_trial:
             # At the script's own step any integrator would meet the exception, so then it is the script's to see.
-            self._may_forfeit = steps > 1 and variables[var.inner_step] > self._clock.step_size
+            is_coarser = variables[var.inner_step] > self._clock.step_size or bool(binding.description.plan.corrections)
+            self._may_forfeit = steps > 1 and is_coarser
             # A rejection is exact only if it reverses the very momenta that failed, so it needs their random numbers.
             self._checkpoint = binding.context.createCheckpoint() if self._may_forfeit else None
 
@@ -59,7 +65,19 @@ class TrajectorySegment(IdleSegment):
         self.steps = min(self.steps, 1 + round(self._binding.variables[var.steps_to_wait]))
         if self.steps > 1:
             self._clock.set_to(1)
-            self._idle(self.steps - 1)
+            self._idle_after_trajectory()
+
+    def _idle_after_trajectory(self) -> None:
+        """Run the other steps. Barostats sit most of them out, if each attempt would evaluate a correction."""
+        binding, variables, acting = self._binding, self._binding.variables, self.steps
+        if binding.description.plan.corrections and binding.simulated.forces.only_barostats_act and self._length:
+            periods = [barostat.getFrequency() for barostat in barostats_of(binding.context.getSystem())]
+            acting = min([acting, *(math.ceil(_BAROSTAT_ATTEMPTS * period) for period in periods if period)])
+        trust = variables[var.trust]
+        self._idle(acting - 1)
+        variables[var.trust] = Trust.NOTHING_TO_UPDATE
+        self._idle(self.steps - acting)
+        variables[var.trust] = trust
 
     def _run_trajectory(self, requests: dict) -> None:
         """Run the step that holds the trajectory, with the globals in `requests` set."""
@@ -71,7 +89,9 @@ class TrajectorySegment(IdleSegment):
         self._call(1)
         if self._pauses:
             self._call(round(variables[var.n_drifts]))
-        variables.update({var.interval: self._interval, var.is_stale: 1, var.trust: trust})
+        variables.update(
+            {var.interval: self._interval, var.is_stale: min(1, variables[var.is_stale]), var.trust: trust}
+        )
 
     def _wrap_molecules(self) -> None:
         """Let the barostat act in this step, and then hold it off while a GPU wraps what its moves have unwrapped."""
@@ -113,3 +133,10 @@ class TrajectorySegment(IdleSegment):
         """Set the clock back to the start, so that these steps are still to be run."""
         self.steps, self._binding.variables[var.steps] = 0, self._counted
         self._clock.set_to(0)
+
+
+def run_off_the_clock(binding: Binding, length: int | None) -> None:
+    """Run one trial of `length` steps, and take no simulated time for it."""
+    segment = TrajectorySegment(binding, 1, length, is_rehearsal=True)
+    segment.run()
+    segment.take_back()

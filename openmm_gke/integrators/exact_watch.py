@@ -16,7 +16,13 @@ from .statistics import LowAcceptanceWarning, read_counters, statistics_of
 from .watch import solver_complaint
 
 _WINDOW = 25  # trajectories: the fewest in which an acceptance below 5% shows
+_STALL = 100  # rejections in a row. A guide that is worth having makes tens by chance
 _SLOWEST = 8  # force evaluations for each step; a usual step size needs at most a few
+_STALLED = (
+    f"{_STALL} trajectories in a row were rejected. At these positions the forces are a poor guide to the energy that "
+    "only enters the test, so averages will converge very slowly. Call add_guide with a larger budget= and these "
+    'positions, or with correction="force". If you set groups= yourself, replace its count of 0.'
+)
 
 
 class ExactWatch:
@@ -26,6 +32,7 @@ class ExactWatch:
         self._given: set[str] = set()
         self._window = np.zeros(len(var.COUNTERS))  # adds up single trajectories, so it outlasts resetStatistics()
         self._handed_in = HandedInForces()
+        self._rejections_in_a_row = 0
 
     def note_call(self, binding: Binding, steps: int) -> None:
         """Note that the script has asked for `steps` steps."""
@@ -66,10 +73,13 @@ class ExactWatch:
         if failure:
             self._warn(
                 "raised",
-                f"A Force raised an exception ({failure}) on a trajectory whose inner step is longer than stepSize. "
-                "Such trajectories are rejected, so positions where it raises go unsampled. "
+                f"A Force raised an exception ({failure}) on a trajectory with a guide, or with an inner step longer "
+                "than stepSize. Such trajectories are rejected, so positions where it raises go unsampled. "
                 "getStatistics().nonfinite_proposals counts them.",
             )
+        self._rejections_in_a_row = 0 if binding.variables[var.accepted] else self._rejections_in_a_row + 1
+        if self._rejections_in_a_row >= _STALL and binding.description.plan.groups_without_force:
+            self._warn("frozen", _STALLED, LowAcceptanceWarning)
         self._window += np.subtract(read_counters(binding.integrator), counters_before)
         if self._window[var.COUNTERS.index(var.hamiltonian_tests)] >= _WINDOW:
             self._judge_window(binding)
@@ -86,7 +96,7 @@ class ExactWatch:
     def _judge_window(self, binding: Binding) -> None:
         window = statistics_of(self._window.tolist())
         self._window[:] = 0
-        if is_frozen(window.hamiltonian_acceptance):
+        if is_frozen(window.hamiltonian_acceptance) and not binding.description.plan.groups_without_force:
             message = (
                 f"{window.hamiltonian_accepted} of the last {_WINDOW} trajectories were accepted, so the simulation is "
                 "nearly frozen. If the System or the positions have changed since the warm-up, call retune()."

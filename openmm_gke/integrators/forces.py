@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import openmm
 
 from ..programs.variables import Trust
+from .guided import GuidedGroups
 
 # Each energy is a fixed function of the positions, the box and the parameters.
 _PLAIN = frozenset({
@@ -39,6 +40,8 @@ class ForceBehaviour:
     may_raise: bool
     """Whether any evaluation may raise an exception."""
     has_barostat: bool
+    only_barostats_act: bool
+    """Whether no other Force needs its turn to update the Context."""
 
     @property
     def may_interrupt(self) -> bool:
@@ -47,13 +50,17 @@ class ForceBehaviour:
 
     @classmethod
     def of(cls, system: openmm.System) -> "ForceBehaviour":
-        """Read it from `system`. A Force that is not listed here, such as a PythonForce, may do anything."""
+        """Read it from `system`. A Force that is not listed here, such as a PythonForce, may do anything.
+
+        The exception is one that has a guide, since `add_guide` has checked that its energy is a fixed function.
+        """
         kinds = {kind for force in system.getForces() for kind in kinds_in(force)}
-        has_barostat = bool(barostats_of(system))
-        if unknown_kinds(system):
-            return cls(Trust.FORCES_MAY_CHANGE, True, has_barostat)
+        has_barostat, guided = bool(barostats_of(system)), GuidedGroups.of(system)
+        unchecked = [f for f in system.getForces() if not guided or f.getForceGroup() != guided.correction]
+        unknown = {kind for force in unchecked for kind in unknown_kinds_in(force)}
         trust = Trust.FORCES_CONSTANT if has_barostat else Trust.NOTHING_TO_UPDATE
-        return cls(trust, bool(kinds & _ITERATIVE), has_barostat)
+        may_raise = bool(kinds - _PLAIN - _BAROSTATS)
+        return cls(Trust.FORCES_MAY_CHANGE if unknown else trust, may_raise, has_barostat, unknown <= {"PythonForce"})
 
 
 def barostats_of(system: openmm.System) -> list[openmm.Force]:
@@ -68,7 +75,12 @@ def may_be_a_signal(error: openmm.OpenMMException) -> bool:
 
 def unknown_kinds(system: openmm.System) -> set[str]:
     """Return the names of the kinds of Force whose behaviour is not listed here."""
-    return {kind for force in system.getForces() for kind in kinds_in(force)} - _PLAIN - _ITERATIVE - _BAROSTATS
+    return {kind for force in system.getForces() for kind in unknown_kinds_in(force)}
+
+
+def unknown_kinds_in(force: openmm.Force) -> set[str]:
+    """Return those among `force` and the Forces inside it."""
+    return set(kinds_in(force)) - _PLAIN - _ITERATIVE - _BAROSTATS
 
 
 def kinds_in(force: openmm.Force) -> Iterator[str]:

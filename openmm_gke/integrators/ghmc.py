@@ -34,8 +34,9 @@ class GHMCIntegrator(ManualIntegrator):
         number uses a two-stage scheme, which is accepted more often than Verlet's.
     groups
         Multiple time steps, as in `openmm.MTSIntegrator`: pairs of a force group and its evaluations in one
-        substep, such as `[(0, 1), (1, 2)]`. Each count must divide the next larger one. By default there
-        are none. "auto" takes those that `prepare_system` has set up.
+        substep, such as `[(0, 1), (1, 2)]`. Each count must divide the next larger one. A group with a count of 0
+        gives no force, and enters the test only. By default there are none. "auto" takes those that
+        `prepare_system` and `add_guide` have set up.
 
     Examples
     --------

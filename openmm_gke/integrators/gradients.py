@@ -6,6 +6,7 @@ from openmm import unit
 
 from .._arguments import Array
 from .forces import kinds_in, may_be_a_signal
+from .lending import system_with_only
 
 _SHIFTS = (1e-3, 3e-4)  # nm. A fault shows at both, while a jump in the energy rarely does
 _ALLOWED_SHARE = 0.1  # of the work
@@ -37,14 +38,8 @@ def gradient_complaint(context: openmm.Context) -> str | None:
 
 def _alone(force: openmm.Force, context: openmm.Context) -> openmm.Context:
     """Return a Context in the same state with this Force only, since others may share its force group."""
-    system = openmm.System()
-    for _ in range(context.getSystem().getNumParticles()):
-        system.addParticle(1)
-    state = context.getState(positions=True)
+    system, state = system_with_only([force], context.getSystem()), context.getState(positions=True)
     system.setDefaultPeriodicBoxVectors(*state.getPeriodicBoxVectors())
-    # A copy would pickle the function, so the Force is lent. Deleting this System would delete it, so that never is.
-    system.thisown, force.thisown = False, True
-    system.addForce(force)
     alone = openmm.Context(system, openmm.VerletIntegrator(1), openmm.Platform.getPlatform("Reference"))
     alone.setState(state)
     for name in alone.getParameters():

@@ -10,11 +10,14 @@ from .._arguments import integer
 from ..programs.levels import MOST_GROUPS, Groups
 from ..programs.particles import checked_system
 from .forces import EWALD_METHODS, has_energy
+from .guided import GuidedGroups, is_of_a_guide
 
 GroupsArgument: TypeAlias = Groups | Literal["auto"] | None
 
 FAST_GROUP, FAST_EVALUATIONS = 20, 2
 """Where prepare_system() puts the bonded forces. Other tools take their groups from either end of the range."""
+
+_STEPS_PER_SLOW_CORRECTION = 2  # of the System's other slow Forces
 
 BONDED = (
     openmm.HarmonicBondForce, openmm.HarmonicAngleForce, openmm.PeriodicTorsionForce, openmm.RBTorsionForce,
@@ -34,9 +37,10 @@ def groups_in_use(system: openmm.System) -> dict[int, list[openmm.Force]]:
 
 
 def bonded_forces(system: openmm.System) -> list[openmm.Force]:
-    """Return the bonded Forces that hold any term."""
+    """Return the bonded Forces that hold any term, apart from a guide's."""
     counts = [f"getNum{terms}" for terms in ("Bonds", "Angles", "Torsions")]
-    return [f for f in system.getForces() if isinstance(f, BONDED) and any(getattr(f, n, int)() for n in counts)]
+    bonded = (force for force in system.getForces() if isinstance(force, BONDED) and not is_of_a_guide(force))
+    return [force for force in bonded if any(getattr(force, count, int)() for count in counts)]
 
 
 def prepared_groups(system: openmm.System) -> Groups:
@@ -47,11 +51,29 @@ def prepared_groups(system: openmm.System) -> Groups:
     return [(group, FAST_EVALUATIONS if group == FAST_GROUP else 1) for group in used]
 
 
+def automatic_groups(system: openmm.System) -> Groups:
+    """Return the multiple time steps that prepare_system() and add_guide() have set up, if they have."""
+    if not (guided := GuidedGroups.of(system)):
+        return prepared_groups(system)
+    pairs = prepared_groups(system) or [(group, 1) for group in groups_in_use(system)]
+    others = {group: count for group, count in pairs if group not in (guided.guide, guided.correction)}
+    counts = others | {guided.guide: FAST_EVALUATIONS if others or guided.gives_force else 1}
+    factor = _STEPS_PER_SLOW_CORRECTION if guided.gives_force else 1
+    return [(guided.correction, int(guided.gives_force)), *((group, factor * count) for group, count in counts.items())]
+
+
+def corrections_among(groups: Groups, system: openmm.System) -> tuple[int, ...]:
+    """Return the groups with a count of 0, and a guide's correction if that is a slow force."""
+    guided, fastest = GuidedGroups.of(system), max((count for _, count in groups), default=0)
+    marked = guided.correction if guided else None
+    return tuple(group for group, count in groups if count == 0 or (group == marked and count < fastest))
+
+
 def checked_groups(groups: Any, system: openmm.System, default: GroupsArgument) -> Groups:
     """Return the pairs that `groups=` stands for, from the slowest group to the fastest. None stands for `default`."""
     groups, system = default if groups is None else groups, checked_system(system)
     if isinstance(groups, str) and groups == "auto":
-        groups = prepared_groups(system)
+        groups = automatic_groups(system)
     if isinstance(groups, list | tuple) and not groups:
         return ()
     try:
@@ -60,7 +82,7 @@ def checked_groups(groups: Any, system: openmm.System, default: GroupsArgument) 
         given = []
     if not given:
         raise ValueError(f'groups must be pairs (force group, count) as in [(0, 1), (1, 2)], or "auto"; got {groups!r}')
-    pairs = [[integer("a force group in groups", g, minimum=0), integer("a count in groups", n)] for g, n in given]
+    pairs = [[integer("a force group in groups", g, 0), integer("a count in groups", n, 0)] for g, n in given]
     pairs.sort(key=lambda pair: pair[::-1])
     listed = [group for group, _ in pairs]
     if max(listed) > 31:
@@ -69,8 +91,10 @@ def checked_groups(groups: Any, system: openmm.System, default: GroupsArgument) 
         raise ValueError(f"groups lists force group {group} twice")
     if len(listed) > MOST_GROUPS:
         raise ValueError(f"groups can list {MOST_GROUPS} force groups; put Forces with the same count in one group")
+    if not pairs[-1][1]:
+        raise ValueError("every count in groups is 0, so no force would guide the atoms; give some group a count of 1")
     for (_, slower), (group, faster) in itertools.pairwise(pairs):
-        if faster % slower:
+        if slower and faster % slower:
             raise ValueError(f"the counts in groups must nest: {faster} for group {group} is no multiple of {slower}")
     for group, force in _unlisted(listed, system, integrated=-1):
         raise ValueError(f"groups leaves out force group {group}, which holds a {force}; add ({group}, 1) to it")
@@ -83,6 +107,11 @@ def check_groups_in_context(groups: Groups, system: openmm.System, integrated: i
         raise ValueError(
             f"setIntegrationForceGroups leaves out force group {FAST_GROUP}, to which prepare_system has moved the "
             f"bonded forces from group 0; add {FAST_GROUP} to it, or call prepare_system(system, force_groups=False)"
+        )
+    if (guided := GuidedGroups.of(system)) and not integrated >> guided.guide & 1:
+        raise ValueError(
+            f"setIntegrationForceGroups leaves out force group {guided.guide}, which holds the guide; add it, and "
+            f"group {guided.correction}, to which add_guide has moved the expensive Forces"
         )
     for group, force in _unlisted([group for group, _ in groups], system, integrated) if groups else ():
         raise ValueError(

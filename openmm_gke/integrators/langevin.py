@@ -35,7 +35,7 @@ class GeneralizedLangevinIntegrator(ManualIntegrator):
     Parameters
     ----------
     temperature, frictionCoeff, stepSize, system, kineticEnergy, splitting, momentumUpdate, substeps, groups
-        As for `GHMCIntegrator`.
+        As for `GHMCIntegrator`, except that no count in `groups` can be 0.
 
     Examples
     --------

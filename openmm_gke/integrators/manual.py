@@ -38,6 +38,11 @@ class ManualIntegrator(KineticIntegrator):
     ) -> None:
         splitting, substeps = one_of("splitting", splitting, SPLITTINGS), integer("substeps", substeps)
         plan = self._PLAN(splitting=splitting, substeps=substeps, groups=checked_groups(groups, system, default=()))
+        if plan.groups_without_force and not self._TEST.USES_ENERGY:
+            raise ValueError(
+                f"force group {plan.groups_without_force[0]} has a count of 0, so only a Metropolis test would see it, "
+                "and this integrator has none; give it a count of 1, or use ExactLangevinIntegrator"
+            )
         description = Description(plan, self._energy_or_default(kineticEnergy), momentumUpdate)
         self._build(description, system, temperature, frictionCoeff, stepSize)
 

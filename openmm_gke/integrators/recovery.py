@@ -5,6 +5,7 @@ costs some computing, and leaves the run exact.
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TypeVar
 
 import openmm
@@ -15,8 +16,10 @@ from ..programs.alarm import ALARM, FAR_OFF_ERROR, LEAST_KEPT_SHARE
 from ..programs.stages import RELAXING
 from ..programs.variables import Trust
 from ..programs.verdicts import is_frozen
+from ..programs.warm_up import CLEARLY_LOWER
 from .binding import Binding
-from .exact_segments import TrajectorySegment
+from .calibration import calibrate_if_needed
+from .exact_segments import run_off_the_clock
 from .exact_watch import ExactWatch
 from .snapshot import Snapshot
 
@@ -75,7 +78,7 @@ def _reaches_alarm(binding: Binding, length: int) -> bool:
 
     def run() -> bool:
         while 0 < binding.variables[var.deficit] < ALARM:
-            _rehearse_trajectory(binding, length)
+            run_off_the_clock(binding, length)
         return binding.variables[var.deficit] >= ALARM
 
     return _rehearsal(binding, run)
@@ -90,7 +93,7 @@ def _mean_acceptance(binding: Binding, length: int, count: int) -> float:
     """Return the mean acceptance probability of `count` rehearsed trajectories of `length` steps."""
     before = binding.variables[var.hamiltonian_rejection_sum]
     for _ in range(count):
-        _rehearse_trajectory(binding, length)
+        run_off_the_clock(binding, length)
     return 1 - (binding.variables[var.hamiltonian_rejection_sum] - before) / count
 
 
@@ -103,15 +106,28 @@ def _rehearsed_tuning(binding: Binding, length: int, watch: ExactWatch) -> dict[
             variables.restart_warm_up(ceiling=variables[var.inner_step])
         while not variables.is_warmed_up():
             counter = variables[var.warm_up_counter]
-            _rehearse_trajectory(binding, None)
+            with binding.without_corrections():
+                run_off_the_clock(binding, None)
             check_some_step_is_stable(binding)
             watch.note_warm_up(binding, counter)
+        if binding.description.plan.has_slow_correction:
+            return _with_slow_correction(binding)
         tuning = variables.read_tuning()
         # Long trajectories may fail at any step, as against a hard wall. That must not raise alarm after alarm.
         acceptance = _mean_acceptance(binding, length, _CALIBRATION)
         return tuning | {var.floor_acceptance: min(tuning[var.floor_acceptance], acceptance / LEAST_KEPT_SHARE)}
 
     return _rehearsal(binding, run)
+
+
+def _with_slow_correction(binding: Binding) -> dict[Symbol, float]:
+    """Return the result of the warm-up, with a step that suits the correction too."""
+    variables, ceiling = binding.variables, binding.variables[var.step_ceiling]
+    variables.forget_calibration()
+    calibrate_if_needed(binding)
+    if variables[var.inner_step] > CLEARLY_LOWER * ceiling:
+        variables[var.inner_step] = ceiling
+    return variables.read_tuning()
 
 
 def _start_relaxing(binding: Binding) -> None:
@@ -121,20 +137,17 @@ def _start_relaxing(binding: Binding) -> None:
     binding.remember_tuning()
 
 
-def _rehearse_trajectory(binding: Binding, length: int | None) -> None:
-    """Run one trajectory, and take no simulated time for it."""
-    segment = TrajectorySegment(binding, 1, length, is_rehearsal=True)
-    segment.run()
-    segment.take_back()
-
-
 def _rehearsal(binding: Binding, run: Callable[[], Result]) -> Result:
-    """Return what `run` returns, and undo all that it has done to the Context. Barostats sit it out."""
+    """Return what `run` returns, and undo all that it has done to the Context. Barostats sit it out.
+
+    So do corrections that give no force, since they have no say in the inner step.
+    """
     start = Snapshot(binding)
     # A `finally` block would not do, since Ctrl-C can arrive inside it.
     try:
         binding.variables[var.trust] = Trust.NOTHING_TO_UPDATE
-        result = run()
+        with nullcontext() if binding.description.plan.has_slow_correction else binding.without_corrections():
+            result = run()
         start.restore()
     except BaseException:
         start.restore()

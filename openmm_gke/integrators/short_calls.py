@@ -3,7 +3,6 @@
 import re
 
 import openmm
-from openmm import unit
 
 from ..programs import variables as var
 from ..programs.stages import default_interval
@@ -26,8 +25,10 @@ _NOT_LINEAR = re.compile(r"\^|\w\s*\(")  # a power or a function
 
 def short_call_complaint(window: Statistics, binding: Binding) -> str | None:
     """Return a warning if the trajectories in `window` were so short that most of the speed was lost."""
-    variables, step_size = binding.variables, binding.integrator.getStepSize().value_in_unit(unit.picosecond)
+    variables, step_size = binding.variables, binding.step_size
     steps, interval = window.steps / window.hamiltonian_attempts, default_interval(step_size)
+    if binding.description.plan.groups_without_force:
+        return _lost_gain(steps, variables.interval(step_size))
     interval = min(interval, round(variables[var.interval]) or interval)
     if binding.description.n_particles < _LARGE:
         return None
@@ -46,6 +47,18 @@ def short_call_complaint(window: Statistics, binding: Binding) -> str | None:
         f"The script stops the integrator after every {period}, at the end of a call or at a report, and each stop "
         f"ends a trajectory. That is exact, but the atoms mix at only about {100 * share:.2g}% of the speed that they "
         f"could. Step and report in stretches of {interval} steps or more. {HANDED_IN}"
+    )
+
+
+def _lost_gain(steps: float, interval: int) -> str | None:
+    """Return the warning for a run whose cost is the energy that only enters the test."""
+    if steps >= _WORTH_A_WARNING * interval:
+        return None
+    return (
+        f"The script stops the integrator about every {steps:.3g} steps, at the end of a call or at a report. Each "
+        "stop costs two evaluations of the energy that only enters the test, where one would do for up to "
+        f"{interval} steps. That is exact, but slower than it could be. Step and report in stretches of "
+        f"{5 * interval} steps or more."
     )
 
 

@@ -12,7 +12,7 @@ class Clock:
 
     def __init__(self, binding: Binding) -> None:
         self._context = context = binding.context
-        self.step_size: float = binding.integrator.getStepSize().value_in_unit(unit.picosecond)
+        self.step_size = binding.step_size
         self._time, self._count = context.getTime().value_in_unit(unit.picosecond), context.getStepCount()
 
     def set_to(self, steps_later: int) -> None:

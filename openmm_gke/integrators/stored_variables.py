@@ -1,5 +1,7 @@
 """Reading and writing an integrator's variables, and telling whose they are after a load."""
 
+import math
+
 import numpy as np
 import openmm
 from sympy import Symbol
@@ -9,7 +11,7 @@ from ..kinetic.layout import Layout
 from ..programs import variables as var
 from ..programs.geometry import REJECTIONS_BEFORE_REPAIR
 from ..programs.particles import Particles
-from ..programs.stages import TUNED
+from ..programs.stages import TUNED, default_interval
 from ..programs.stored_layout import FORMAT_VERSION
 from .description import SMALLEST_SCHEME_ID, Description, check_format
 from .groups import excluded_bits
@@ -79,11 +81,21 @@ class StoredVariables:
 
     def read_tuning(self) -> dict[Symbol, float]:
         """Return the state of the warm-up."""
-        return {variable: self[variable] for variable in var.TUNING}
+        return {variable: self[variable] for variable in (*var.TUNING, var.tuned_time) if variable in self._index}
 
     def restart_warm_up(self, ceiling: float) -> None:
         """Begin a warm-up that may choose a step up to `ceiling` (ps). With 0 it counts as the first."""
         self.update(dict.fromkeys([*var.TUNING, var.steps_to_wait], 0.0) | {var.step_ceiling: ceiling})
+
+    def forget_calibration(self) -> None:
+        """Have the trajectories fitted to the corrections again, after the next warm-up."""
+        if self._description.plan.corrections:
+            self[var.tuned_time] = 0
+
+    def interval(self, step_size: float) -> int:
+        """Return the most steps of `step_size` ps in a trajectory: the user's choice, or else the integrator's."""
+        tuned_time = self[var.tuned_time] if self._description.plan.corrections else 0
+        return round(self[var.interval]) or math.ceil(tuned_time / step_size) or default_interval(step_size)
 
     def is_warmed_up(self) -> bool:
         """Return whether the run is in production."""

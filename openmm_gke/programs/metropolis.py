@@ -57,7 +57,9 @@ class MetropolisTest(Acceptance):
         program.add_to(var.energy_error, (self._potential.energy - var.start_energy) / var.kT)
         if review:
             review(kinetic_change)
+        self._potential.add_correction()
         self._decide()
+        self._potential.keep_correction()
         program.set_global(var.start_energy, select(var.accepted, self._potential.energy, var.start_energy))
         self._count()
         point.restore_unless_accepted(start)

@@ -58,6 +58,7 @@ def _moves(plan: Plan) -> list[str]:
         for level in plan.levels[1:]
         for group in level.groups
     ]
+    lines += [f"force group {group} gives no force, and enters the test only" for group in plan.groups_without_force]
     if plan.constrained:
         lines.append("positions and momenta are projected onto the constraints (RATTLE)")
     return [*lines, "virtual sites follow each drift"] if plan.virtual_sites else lines

@@ -1,5 +1,6 @@
 """What each kind of integrator asks of its program, and how Python must call it. Both sides read this."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,10 +19,14 @@ BETWEEN_CALLS = {var.trust: Trust.WITHOUT_PYTHON, var.is_stale: 1, var.drift_ind
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """What all kinds share. `constrained` and `virtual_sites` say whether the System has any."""
+    """What all kinds share. `constrained` and `virtual_sites` say whether the System has any.
+
+    `corrections` are the force groups that the self-tuning program evaluates as seldom as it can.
+    """
 
     splitting: str = "FHF"
     groups: Groups = ()
+    corrections: Sequence[int] = ()
     constrained: bool = False
     virtual_sites: bool = False
 
@@ -35,6 +40,16 @@ class Plan:
         return levels_of(self.groups)
 
     @property
+    def groups_without_force(self) -> list[int]:
+        """The force groups that enter the test only."""
+        return [group for group, count in self.groups if not count]
+
+    @property
+    def has_slow_correction(self) -> bool:
+        """Whether a correction gives a force."""
+        return not set(self.corrections) <= set(self.groups_without_force)
+
+    @property
     def drifts_per_substep(self) -> int:
         """The evaluations of the fastest force group in one substep."""
         return max((count for _, count in self.groups), default=1)
@@ -42,7 +57,8 @@ class Plan:
     @cached_property
     def variables(self) -> tuple[list[Symbol], list[Symbol]]:
         """The global and the per-DOF variables in their stored order, without those of the modes."""
-        sections = (*self._SECTIONS, stored_layout.GROUPS) if self.groups else self._SECTIONS
+        optional = {stored_layout.GROUPS: self.groups, stored_layout.CORRECTIONS: self.corrections}
+        sections = (*self._SECTIONS, *(section for section, is_used in optional.items() if is_used))
         kick_times = " ".join(level.stored_kick_time for level in self.levels)
         names = (" ".join(column).format(kick_times=kick_times).split() for column in zip(*sections, strict=True))
         return [*map(var.variable, next(names))], [*map(var.variable, next(names))]

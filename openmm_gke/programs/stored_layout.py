@@ -35,6 +35,9 @@ SELF_TUNING = Section(
 GROUPS = Section("excluded energy1", "left_out force")
 """A program with multiple time steps adds these."""
 
+CORRECTIONS = Section("correction0 correction1 tuned_time", "")
+"""ExactLangevinIntegrator adds these if some groups are corrections."""
+
 ALIASES = {
     "energy0": ("start_energy", "has_blown_up"),
     "level": ("neal_uniform", "step_ceiling"),

@@ -82,6 +82,10 @@ excluded_groups_per_dof = variable("left_out")  # for expressions that must not 
 total_energy = variable("energy1")  # the sum over the groups
 end_force = variable("force")  # all groups, weighted as in the first and the last kick of a trajectory
 
+# ExactLangevinIntegrator's corrections.
+start_correction, end_correction = map(variable, ("correction0", "correction1"))  # of the groups with no force
+tuned_time = variable("tuned_time")  # of a trajectory, or 0 until the corrections have been calibrated
+
 # ExactLangevinIntegrator's warm-up and retuning.
 warm_up_counter = variable("trials")  # names the stage, as `stages.py` explains
 inner_step = variable("inner_step")  # 0 before the first trial

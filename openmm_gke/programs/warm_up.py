@@ -48,7 +48,7 @@ _GAIN, _GAIN_DELAY = 0.25, 1  # on ln(step): one trial at full acceptance makes 
 _MOST_GROWTH = 1.15  # of the step in one trial, so that a Force never sees a far too long one
 _MISS_MEMORY = 12  # trials in the mean miss: enough to tell a drift from noise
 _FAR_FROM_GOAL, _FORGETTING = 0.3, 0.8  # at such a mean miss the gain fell too soon, and each trial restores some
-_CLEARLY_LOWER = 0.85  # a retune that ends above this share of the old step is noise, and keeps the old one
+CLEARLY_LOWER = 0.85  # a retune that ends above this share of the old step is noise, and keeps the old one
 
 _LARGEST_ERROR = 1e3  # kT; one blow-up must not swamp a mean
 _FAILED = 1e31  # an error that counts as not finite
@@ -172,5 +172,5 @@ class WarmUp:
         """End the tuning. A retune never raises the step, so under tempering it ends on one that suits every state."""
         lowness = minimum(1, maximum(var.floor_acceptance, _LOWEST_FLOOR) / _HIGH_FLOOR)
         found = let(_BACK_OFF * var.inner_step * sympy.exp(_FLOOR_POWER * sympy.log(lowness)))
-        keeps_old = indicator((var.step_ceiling > 0) & (found > _CLEARLY_LOWER * var.step_ceiling))
+        keeps_old = indicator((var.step_ceiling > 0) & (found > CLEARLY_LOWER * var.step_ceiling))
         self._program.set_global(var.inner_step, select(keeps_old, var.step_ceiling, found))

@@ -8,6 +8,7 @@ from sympy import Expr
 from ..kinetic.layout import Layout
 from . import variables as var
 from .acceptance import Acceptance
+from .corrections import CorrectedPotential
 from .geometry import Geometry
 from .kinetic_terms import KineticTerms
 from .levels import Level
@@ -34,7 +35,8 @@ class Writer(ABC, Generic[AnyPlan]):
         self._program = program = Program(_circumstances(plan, layout), var.SCRATCH_GLOBALS, var.SCRATCH_PER_DOF)
         terms = KineticTerms(program, layout, particles)
         geometry = (test.rattle_for(particles) if plan.constrained else Geometry)(program, plan, terms, particles)
-        potential = SplitPotential(program, plan, self._end_weight, test.USES_ENERGY) if plan.groups else Potential()
+        split = CorrectedPotential if plan.corrections else SplitPotential
+        potential = split(program, plan, self._end_weight, test.USES_ENERGY) if plan.groups else Potential()
         self._potential, self._point = potential, PhasePoint(program, plan, terms, geometry, potential)
         self._test = test(program, plan, terms, geometry, potential, self._point)
         self._momenta = MomentumUpdate(program, terms, self._point, method, max_pieces=plan.n_drifts)

@@ -1,0 +1,88 @@
+"""Molecules for the benchmarks of add_guide, each with a classical System."""
+
+import numpy as np
+import openmm
+from common import TEST_PDB
+from openmm import app, unit
+
+from openmm_gke import systems
+
+
+def minimized(system, topology, positions):
+    context = openmm.Context(system, openmm.VerletIntegrator(1), openmm.Platform.getPlatform("Reference"))
+    context.setPositions(positions)
+    openmm.LocalEnergyMinimizer.minimize(context, maxIterations=300)
+    return systems.Model(system, topology, context.getState(positions=True).getPositions(asNumpy=True))
+
+
+def tripeptide():
+    """Ace-Ser-Ala-Phe-Nme, 53 atoms, cut from the villin headpiece that comes with OpenMM."""
+    pdb, topology, positions = app.PDBFile(TEST_PDB), app.Topology(), []
+    caps = {0: ("ACE", {"CA": "CH3", "C": "C", "O": "O"}), 4: ("NME", {"N": "N", "CA": "C"})}
+    chain = topology.addChain()
+    for place, residue in enumerate(list(pdb.topology.residues())[13:18]):
+        heavy = {atom.name: atom.name for atom in residue.atoms() if atom.element.symbol != "H"}
+        name, names = caps.get(place, (residue.name, heavy))
+        kept = topology.addResidue(name, chain)
+        for atom in (atom for atom in residue.atoms() if atom.name in names):
+            topology.addAtom(names[atom.name], atom.element, kept)
+            positions.append(pdb.positions[atom.index].value_in_unit(unit.nanometer))
+    topology.createStandardBonds()
+    modeller, force_field = app.Modeller(topology, positions * unit.nanometer), app.ForceField("amber14-all.xml")
+    modeller.addHydrogens(force_field, platform=openmm.Platform.getPlatform("Reference"))
+    return minimized(force_field.createSystem(modeller.topology), modeller.topology, modeller.positions)
+
+
+def solvated_dipeptide():
+    """Alanine dipeptide, whose atoms come first, in 250 rigid waters with a barostat."""
+    peptide, force_field = systems.alanine_dipeptide(), app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
+    modeller = app.Modeller(peptide.topology, peptide.positions)
+    modeller.addSolvent(force_field, numAdded=250)
+    system = force_field.createSystem(
+        modeller.topology, app.PME, nonbondedCutoff=0.85, switchDistance=0.75, ewaldErrorTolerance=1e-4
+    )
+    system.addForce(openmm.MonteCarloBarostat(1, 300))
+    integrator = openmm.LangevinMiddleIntegrator(300, 10, 0.001)
+    simulation = app.Simulation(modeller.topology, system, integrator, openmm.Platform.getPlatform("CPU"))
+    simulation.context.setPositions(modeller.positions)
+    simulation.minimizeEnergy(maxIterations=50)
+    simulation.step(6000)
+    state = simulation.context.getState(positions=True)
+    system.setDefaultPeriodicBoxVectors(*state.getPeriodicBoxVectors())
+    modeller.topology.setPeriodicBoxVectors(state.getPeriodicBoxVectors())
+    return systems.Model(system, modeller.topology, state.getPositions(asNumpy=True))
+
+
+def from_smiles(smiles):
+    """Any molecule, with the parameters of MMFF94 put into the forms of OpenMM's standard Forces."""
+    from rdkit import Chem
+    from rdkit.Chem import AllChem
+
+    molecule = Chem.AddHs(Chem.MolFromSmiles(smiles))
+    AllChem.EmbedMolecule(molecule, randomSeed=1)
+    mmff, system, topology = AllChem.MMFFGetMoleculeProperties(molecule), openmm.System(), app.Topology()
+    bonds, angles = openmm.HarmonicBondForce(), openmm.HarmonicAngleForce()
+    torsions, pairs = openmm.PeriodicTorsionForce(), openmm.NonbondedForce()
+    residue, atoms = topology.addResidue("LIG", topology.addChain()), []
+    for i, atom in enumerate(molecule.GetAtoms()):
+        element, (_, _, distance, depth) = (
+            app.Element.getByAtomicNumber(atom.GetAtomicNum()),
+            mmff.GetMMFFVdWParams(i, i),
+        )
+        atoms.append(topology.addAtom(f"{element.symbol}{i}", element, residue))
+        system.addParticle(element.mass)
+        pairs.addParticle(mmff.GetMMFFPartialCharge(i), 0.085 * distance, 4.184 * depth)
+    for i, j in Chem.FindAllPathsOfLengthN(molecule, 2, useBonds=False, useHs=True):
+        _, stiffness, length = mmff.GetMMFFBondStretchParams(molecule, i, j)
+        bonds.addBond(i, j, length / 10, 60221 * stiffness)  # from mdyn/Å
+        topology.addBond(atoms[i], atoms[j])
+    for chain in Chem.FindAllPathsOfLengthN(molecule, 3, useBonds=False, useHs=True):
+        _, stiffness, degrees = mmff.GetMMFFAngleBendParams(molecule, *chain)
+        angles.addAngle(*chain, np.radians(degrees), 602.21 * stiffness)
+    for chain in Chem.FindAllPathsOfLengthN(molecule, 4, useBonds=False, useHs=True):
+        for order, height in enumerate((mmff.GetMMFFTorsionParams(molecule, *chain) or [0])[1:], start=1):
+            torsions.addTorsion(*chain, order, np.pi if order == 2 else 0, 2.092 * height)
+    pairs.createExceptionsFromBonds([(first.index, second.index) for first, second in topology.bonds()], 0.75, 0.5)
+    for force in (bonds, angles, torsions, pairs):
+        system.addForce(force)
+    return minimized(system, topology, molecule.GetConformer().GetPositions() / 10)

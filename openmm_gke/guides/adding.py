@@ -1,0 +1,143 @@
+"""Gives a System with an expensive potential a cheap guide."""
+
+import os
+import statistics
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import openmm
+from openmm import unit
+from tqdm import tqdm
+
+from .._arguments import BOLTZMANN, Amount, Array, integer, one_of, positive, without_units
+from ..integrators.forces import has_energy
+from ..integrators.guided import GuidedGroups, is_of_a_guide
+from ..programs.particles import checked_system
+from .choice import Costs, Gain, best_way, expected_gain, seconds_for
+from .edit import free_groups, guide_forces, insert
+from .expensive import ExpensiveEnergy, find_expensive
+from .model import Guide
+from .molecule import Molecule
+from .region import Region
+from .report import GuideReport
+from .sampler import Sampler
+from .training import train
+
+_SMALLEST_BUDGET = 50
+
+
+def add_guide(
+    system: openmm.System,
+    cheap_system: openmm.System,
+    positions: Any,
+    temperature: Amount = 300,
+    budget: int = 1500,
+    *,
+    seed: int | None = None,
+    forces: Iterable[openmm.Force | int] | None = None,
+    atoms: Iterable[int] | None = None,
+    correction: str = "auto",
+    load: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    platform: str | openmm.Platform | None = None,
+) -> GuideReport:
+    """Edit `system` so that `ExactLangevinIntegrator` needs its expensive Forces far less often.
+
+    A cheap potential, the guide, is fitted to those Forces. It then moves the atoms, and the Metropolis test on the
+    true energy keeps the result exact. The System's total energy and forces stay as they were. Call this before
+    making the integrator. After an error the System is unchanged.
+
+    Parameters
+    ----------
+    system
+        The finished System with the expensive Forces, such as one from openmm-ml.
+    cheap_system
+        The same atoms under a classical force field. The guide starts from its terms.
+    positions
+        Of all atoms, in nm. Link atoms can be left out.
+    temperature
+        At which the System will be simulated, in kelvin.
+    budget
+        The most evaluations of the expensive Forces to spend.
+    seed
+        Makes the fit repeatable.
+    forces
+        The expensive Forces, as objects or as indices in `system`. By default, each PythonForce or plugin.
+    atoms
+        The atoms that they act on. By default, those on which they exert a force.
+    correction
+        How the difference between the true energy and the guide enters. "test" puts it in the Metropolis test
+        only, and "force" applies it as a slow force too. "auto" chooses, and adds no guide if none would pay.
+    load
+        The file of a saved guide for the same molecule, to use instead of fitting one.
+    progress
+        Whether to show a progress bar.
+    platform
+        On which the expensive Forces are evaluated and all are timed. By default, the fastest for this size.
+
+    Returns
+    -------
+    GuideReport
+        The cost, the remaining error, the choice and the expected gain. Print it. Its `save` writes the guide.
+    """
+    began, system = time.perf_counter(), checked_system(system)
+    if not isinstance(cheap_system, openmm.System) or cheap_system.this == system.this:
+        raise ValueError("cheap_system must be a second openmm.System, with a classical force field for the same atoms")
+    if any(map(is_of_a_guide, system.getForces())):
+        raise ValueError("system has a guide already; create the System anew to fit another")
+    kelvin, budget = positive("temperature", temperature, unit.kelvin), integer("budget", budget, _SMALLEST_BUDGET)
+    one_of("correction", correction, ("auto", "test", "force"))
+    rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
+    positions, saved = _checked_positions(positions, system), None if load is None else Guide.read(Path(load))
+    free_groups(system)
+
+    chosen = find_expensive(system, forces)
+    others = [f for f in system.getForces() if has_energy(f) and not any(f.this == one.this for one in chosen)]
+    expensive = ExpensiveEnergy(system, chosen, platform)
+    region = Region.of(expensive.region(positions, atoms, rng), positions, expensive.box, system, others, cheap_system)
+    if saved:
+        guide = _if_it_fits(saved, region)
+    else:
+        left = budget - len(expensive.seconds)
+        pace = {} if sys.stderr.isatty() else {"mininterval": 10, "delay": 10}  # a log file gets few lines
+        with tqdm(desc="Fitting a guide", total=left, unit="frame", leave=False, disable=not progress, **pace) as bar:
+            guide = train(expensive, region, positions, Sampler(region, kelvin, rng), left, bar.update)
+
+    to_time, plus, minus = (guide_forces(guide, region, expensive.interpolation, sign) for sign in (1, 1, -1))
+    cheap = (seconds_for(some, system, positions, platform) for some in (to_time, others))
+    costs, error = Costs(statistics.median_low(expensive.seconds), *cheap), guide.error / (BOLTZMANN * kelvin)
+    way, gain = best_way(error, costs) if correction == "auto" else correction, Gain(1, 1)
+    if way != "none":
+        gain = expected_gain(way, error, costs)
+        insert(system, chosen, plus, minus, way)
+    spent = len(expensive.seconds), time.perf_counter() - began
+    gains = gain.per_evaluation, gain.per_second
+    return GuideReport(tuple(region.atoms), *spent, error, way, *gains, guide, GuidedGroups.of(system))
+
+
+def _checked_positions(given: Any, system: openmm.System) -> Array:
+    """Return a position for each particle. Virtual sites at the end, which are link atoms, may be missing."""
+    count = system.getNumParticles()
+    try:
+        positions = np.array(without_units(given), dtype=float)
+    except (TypeError, ValueError):
+        positions = np.empty(0)
+    if positions.ndim != 2 or positions.shape[1] != 3 or not np.isfinite(positions).all():
+        raise ValueError("positions must hold three finite coordinates for each atom")
+    if len(positions) > count or not all(map(system.isVirtualSite, range(len(positions), count))):
+        raise ValueError(f"positions has {len(positions)} atoms, and system has {count}")
+    return np.pad(positions, [(0, count - len(positions)), (0, 0)])
+
+
+def _if_it_fits(saved: Guide, region: Region) -> Guide:
+    """Return `saved`, unless its bonds are not those of `region`."""
+    if not np.array_equal(Molecule(saved.classical, np.ones(saved.n_atoms)).is_bonded, region.molecule.is_bonded):
+        raise ValueError(
+            f"the saved guide is for another molecule ({saved.n_atoms} atoms) than the expensive Forces act on "
+            f"({len(region.atoms)}), or for another order of its atoms; leave out load= to fit one"
+        )
+    return saved

@@ -1,0 +1,126 @@
+"""Finds a System's expensive Forces and the atoms that they act on, and evaluates them apart from the rest."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import openmm
+
+from .._arguments import Array, atom_indices, integer, without_units
+from .._platforms import choose_platform
+from ..integrators.forces import has_energy, may_be_a_signal, unknown_kinds_in
+from ..integrators.lending import system_with_only
+
+INTERPOLATION = "lambda_interpolate"
+"""The parameter with which openmm-ml blends the expensive energy (1) with the classical one (0)."""
+_EWALD_REMOVAL = "-excludeForce"  # openmm-ml's expression for the Ewald sum that a periodic model replaces
+
+_MOST_ATOMS = 300  # a guide has a term for each pair, and its error grows with the atoms
+_JITTER = 5e-4  # nm: enough that no force vanishes by symmetry
+_TRIES = 3
+_LATE_TIME, _LATE_STEP = 1e6 * np.pi, 1_000_000_007  # ps, and a count that no usual period divides
+_NOISE, _ROUNDING = 0.05, 5e-7  # kJ/mol from an iterative solver, and the share that single precision loses
+
+
+def find_expensive(system: openmm.System, named: Iterable[Any] | None) -> list[openmm.Force]:
+    """Return the Forces that are `named` as objects or indices, or else those that are not OpenMM's classical ones."""
+    forces = system.getForces()
+    if named is None:
+        if not (found := [force for force in forces if has_energy(force) and unknown_kinds_in(force)]):
+            raise ValueError("system has no PythonForce or other plugin; name its expensive Forces with forces=")
+        return found + [f for f in forces if getattr(f, "getEnergyFunction", str)() == _EWALD_REMOVAL]
+    if isinstance(named, str) or not isinstance(named, Iterable):
+        named = [named]
+    if not (indices := sorted({_index_of(one, forces) for one in named})):
+        raise ValueError("forces names no Force")
+    return [forces[index] for index in indices]
+
+
+def _index_of(named: Any, forces: list[openmm.Force]) -> int:
+    if isinstance(named, openmm.Force):
+        index = next((index for index, force in enumerate(forces) if force.this == named.this), len(forces))
+    else:
+        index = integer("an index in forces", named, minimum=0)
+    if index >= len(forces) or not has_energy(forces[index]):
+        raise ValueError(f"forces must name Forces of system that have an energy, got {named!r}")
+    return index
+
+
+class ExpensiveEnergy:
+    """The sum of some Forces of `system`. It counts its evaluations and their time."""
+
+    def __init__(self, system: openmm.System, forces: list[openmm.Force], platform: Any) -> None:
+        self._system, chosen = system, choose_platform(system.getNumParticles(), platform)
+        self._context = openmm.Context(system_with_only(forces, system), openmm.VerletIntegrator(1), *chosen)
+        self.box = None
+        """The periodic box, if these Forces use it."""
+        if any(force.usesPeriodicBoundaryConditions() for force in forces):
+            self.box = np.array(without_units(system.getDefaultPeriodicBoxVectors()))
+        self.interpolation: float | None = dict(self._context.getParameters()).get(INTERPOLATION)
+        """The default value of that parameter, if these Forces have it."""
+        if self.interpolation is not None:
+            self._context.setParameter(INTERPOLATION, 1)
+        self.seconds: list[float] = []
+        """The time of each evaluation."""
+        self.failure = ""
+        """What went wrong in the latest evaluation that failed."""
+
+    def __call__(self, positions: Array) -> tuple[float, Array] | None:
+        """Return the energy and the forces, or None if a Force raises or they are not finite."""
+        self._context.setPositions(positions)
+        self._context.computeVirtualSites()
+        began = time.perf_counter()
+        try:
+            state = self._context.getState(energy=True, forces=True)
+            energy, forces = without_units(state.getPotentialEnergy()), without_units(state.getForces(asNumpy=True))
+            if np.isfinite(energy) and np.isfinite(forces).all():
+                return energy, forces
+            self.failure = "the energy or a force is NaN or infinite"
+        except openmm.OpenMMException as error:
+            if may_be_a_signal(error):
+                raise
+            self.failure = str(error)
+        finally:
+            self.seconds.append(time.perf_counter() - began)
+        return None
+
+    def region(self, positions: Array, named: Any, rng: np.random.Generator) -> list[int]:
+        """Return the atoms that the Forces act on, with those that are `named`. Refuse what a guide cannot follow."""
+        system, (nearby, energy, forces) = self._system, self._near(positions, rng)
+        self._check_ignores_clock(nearby, energy)
+        sites = [index for index in range(system.getNumParticles()) if system.isVirtualSite(index)]
+        atoms = set(np.flatnonzero(forces.any(axis=1)).tolist())
+        if named is not None:
+            listed = set(atom_indices("atoms", named, system.getNumParticles()))
+            # A link atom is a virtual site between an atom of the region and one outside, which feels its force.
+            links = (set(_parents(system.getVirtualSite(site))) for site in sites)
+            if outside := atoms.difference(listed, sites, *(parents for parents in links if parents & listed)):
+                raise ValueError(f"the expensive Forces also act on atom {min(outside)}, which atoms= leaves out")
+            atoms |= listed
+        if not 2 <= len(region := sorted(atoms.difference(sites))) <= _MOST_ATOMS:
+            raise ValueError(
+                f"the expensive Forces act on {len(region)} atoms, and a guide can follow 2 to {_MOST_ATOMS}. "
+                "Choose a smaller region with mechanical embedding, or run with no guide"
+            )
+        return region
+
+    def _near(self, positions: Array, rng: np.random.Generator) -> tuple[Array, float, Array]:
+        for _ in range(_TRIES):
+            if result := self(nearby := positions + rng.normal(0, _JITTER, positions.shape)):
+                return nearby, *result
+        raise ValueError(f"the expensive Forces fail at these positions: {self.failure}")
+
+    def _check_ignores_clock(self, positions: Array, energy: float) -> None:
+        self._context.setTime(_LATE_TIME)
+        self._context.setStepCount(_LATE_STEP)
+        later = self(positions)
+        if not later or abs(later[0] - energy) > _NOISE + _ROUNDING * abs(energy):
+            raise ValueError(
+                "the expensive Forces give another energy for the same positions at a later time, so no fixed guide "
+                "can follow them; name only those that depend on the positions alone, with forces="
+            )
+
+
+def _parents(site: openmm.VirtualSite) -> list[int]:
+    return [site.getParticle(index) for index in range(site.getNumParticles())]

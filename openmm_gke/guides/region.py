@@ -1,0 +1,68 @@
+"""The atoms that the expensive Forces act on, and what the two Systems say about them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import openmm
+
+from .._arguments import Array, without_units
+from .force_field import Atoms, ClassicalTerms
+from .geometry import nearest_image
+from .molecule import Molecule
+
+_SURELY_BONDED = 0.125  # nm: shorter than any hydrogen bond
+_MOST_STRAIN = 0.6  # of a bond's length
+
+
+@dataclass(frozen=True)
+class Region:
+    """Everything but `atoms` numbers them from 0."""
+
+    atoms: list[int]
+    positions: Array
+    box: Array | None
+    molecule: Molecule
+    classical: ClassicalTerms
+    """Their terms in the cheap System."""
+    kept: ClassicalTerms
+    """Those that the System still holds beside the expensive Forces, as around a link atom."""
+    constraints: dict[Atoms, float]
+
+    @classmethod
+    def of(
+        cls,
+        atoms: list[int],
+        positions: Array,
+        box: Array | None,
+        system: openmm.System,
+        others: list[openmm.Force],
+        cheap_system: openmm.System,
+    ) -> "Region":
+        """Read it. `others` are the Forces of `system` that are not expensive."""
+        if atoms[-1] >= cheap_system.getNumParticles():
+            raise ValueError(f"cheap_system has no atom {atoms[-1]}; it must hold the same atoms as system")
+        masses = np.array([without_units(cheap_system.getParticleMass(atom)) for atom in atoms])
+        classical = ClassicalTerms.of(cheap_system.getForces(), atoms, cheap_system)
+        molecule, kept = Molecule(classical, masses), ClassicalTerms.of(others, atoms, system)
+        _check_bonds(atoms, positions[atoms], box, classical, molecule)
+        if not any(epsilon for _, _, epsilon in classical.atom_types.values()):  # it is in a custom Force, or nowhere
+            classical.add_repulsion(masses, molecule.separations)
+        constraints = {pair: length for pair, (length, _) in ClassicalTerms.of([], atoms, system).springs.items()}
+        return cls(atoms, positions[atoms], box, molecule, classical, kept, constraints)
+
+
+def _check_bonds(
+    atoms: list[int], positions: Array, box: Array | None, classical: ClassicalTerms, molecule: Molecule
+) -> None:
+    """Refuse a cheap System that is for another molecule, or whose bonds are in Forces that are not read."""
+    distances = np.linalg.norm(nearest_image(positions[:, None] - positions, box), axis=2)
+    advice = "cheap_system must describe the same atoms in the same order, with a HarmonicBondForce or constraints"
+    for i, j in np.argwhere(np.triu(molecule.is_bonded)).tolist():
+        if abs(distances[i, j] / classical.springs[i, j][0] - 1) > _MOST_STRAIN:
+            raise ValueError(
+                f"atoms {atoms[i]} and {atoms[j]} are bonded, but {distances[i, j]:.2g} nm apart; {advice}"
+            )
+    for i, j in np.argwhere((distances < _SURELY_BONDED) & (molecule.separations > 2)).tolist():
+        raise ValueError(
+            f"atoms {atoms[i]} and {atoms[j]} are {distances[i, j]:.2g} nm apart, but not bonded; {advice}"
+        )

@@ -1,0 +1,68 @@
+"""What `add_guide` tells its caller."""
+
+import os
+import textwrap
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..integrators.guided import GuidedGroups
+from .model import Guide
+
+_CHOICES = {
+    "test": "The guide moves the atoms, and the expensive energy enters the Metropolis test only.",
+    "force": "The guide moves the atoms, and the expensive Forces correct it every few femtoseconds. With the test "
+    "alone the gain can be far larger, but that needs an error below about 2 kT and a cheap rest of the System.",
+    "none": "The System was not changed, since a guide would not make it faster. "
+    'To add one all the same, pass correction="test" or "force".',
+}
+
+
+@dataclass(frozen=True)
+class GuideReport:
+    """What `add_guide` has done. Print it."""
+
+    atoms: tuple[int, ...]
+    """The atoms that the expensive Forces act on."""
+    evaluations: int
+    """How often the expensive Forces were evaluated."""
+    seconds: float
+    """The time that `add_guide` took."""
+    error: float
+    """The standard deviation of the true energy minus the guide's, in kT, on frames that the fit had not seen."""
+    correction: str
+    """How that difference enters the dynamics: "test", "force", or "none" if the System was not changed."""
+    gain_per_evaluation: float
+    """The expected gain over one expensive evaluation in each femtosecond. It is good to a factor of about 3."""
+    gain_per_second: float
+    """The same in time."""
+    _guide: Guide = field(repr=False)
+    _groups: GuidedGroups | None = field(repr=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the guide to a file, which `add_guide(..., load=path)` reads.
+
+        Parameters
+        ----------
+        path
+            Of the file, which is JSON.
+        """
+        self._guide.save(Path(path))
+
+    def __str__(self) -> str:
+        items = [
+            f"Spent: {self.evaluations} expensive evaluations, and {self.seconds:.0f} s.",
+            f"Remaining error: {self.error:.2g} kT, on frames that the fit had not seen.",
+            f"Choice: {_CHOICES[self.correction]}",
+        ]
+        if self._groups:
+            evaluations, speed = (f"{float(f'{x:.1g}'):g}" for x in (self.gain_per_evaluation, self.gain_per_second))
+            items += [
+                f"Expected gain over steps of 1 fs: about {evaluations} times for each expensive evaluation, and "
+                f"{speed} times for each second.",
+                "Averages are exact, but rates are not physical, and bonds do not break or form.",
+                f"The guide is in force group {self._groups.guide}. The expensive Forces are now in group "
+                f"{self._groups.correction} with its negated copy, so the total energy is as before. A script that "
+                "selects force groups must add both.",
+            ]
+        lines = [textwrap.fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in items]
+        return "\n".join([f"A guide for {len(self.atoms)} atoms:", *lines])

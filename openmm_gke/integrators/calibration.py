@@ -1,0 +1,88 @@
+"""Fits ExactLangevinIntegrator's trajectories to its corrections, in a bounded number of their evaluations.
+
+The warm-up has run without them. These trials are tested with them, so they also carry the state from the guide's
+distribution to the true one. They take no simulated time. No timing enters, so a seeded run repeats itself.
+"""
+
+import math
+
+import openmm
+
+from ..programs import variables as var
+from ..programs.alarm import LEAST_KEPT_SHARE
+from ..programs.trajectory import RAMP
+from ..programs.variables import Trust
+from .binding import Binding
+from .exact_segments import run_off_the_clock
+from .forces import may_be_a_signal
+
+# A correction that only enters the test. Lengths are in inner steps.
+_LENGTHS, _ROUNDS = (1024, 256, 64, 16), 24
+_COST_OF_A_CORRECTION = 200  # inner steps: usual for a neural network on a GPU, and for xTB on a CPU
+_CLEARLY_BETTER = 1.3  # so few trials give the acceptance to about this factor
+
+# A correction that is a slow force.
+_TRIAL_LENGTH, _EVALUATIONS = 10, 240
+_PRODUCTION_LENGTH = 32  # a resonance can grow along a trajectory, so this stays near what was tried
+_KEPT_SHARE = 0.7  # of the floor
+_GAIN, _GAIN_DELAY = 1.5, 2  # on ln(step): the first rejection shortens it by two fifths
+
+_ESCAPES = 10  # trajectories on the guide, to leave positions at which a correction raises
+
+
+def calibrate_if_needed(binding: Binding) -> None:
+    """Choose the time of a trajectory, if a warm-up has ended since that was last done."""
+    variables, plan = binding.variables, binding.description.plan
+    if not (plan.corrections and variables.is_warmed_up()) or variables[var.tuned_time]:
+        return
+    kept = {name: variables[name] for name in (*var.COUNTERS, var.trust)}
+    variables[var.trust] = Trust.NOTHING_TO_UPDATE  # a barostat would spend evaluations
+    _leave_failing_positions(binding)
+    length = _shorten_step(binding) if plan.has_slow_correction else _best_length(binding)
+    variables.update(kept | {var.deficit: 0, var.tuned_time: length * variables[var.inner_step]})
+
+
+def _leave_failing_positions(binding: Binding) -> None:
+    """The guide may have led the atoms to where an expensive Force raises. If it raises everywhere, pass that on."""
+    for escapes_left in range(_ESCAPES, -1, -1):
+        try:
+            binding.context.getState(energy=True, groups=binding.integrator.getIntegrationForceGroups())
+            return
+        except openmm.OpenMMException as error:
+            if may_be_a_signal(error) or not escapes_left:
+                raise
+        with binding.without_corrections():
+            _acceptance(binding, _LENGTHS[1])
+
+
+def _acceptance(binding: Binding, length: int) -> float:
+    """Run a trajectory of about `length` inner steps, and return an estimate of the acceptance of such ones."""
+    variables, step_size = binding.variables, binding.step_size
+    run_off_the_clock(binding, max(1, math.floor((length - RAMP.shortfall) * variables[var.inner_step] / step_size)))
+    size = abs(variables[var.energy_error])
+    # This has the mean of min(1, exp(−error)) in equilibrium, and less noise.
+    return 0 if math.isnan(size) else 1 - math.tanh(size / 2)
+
+
+def _best_length(binding: Binding) -> int:
+    """Return the length that gives most accepted motion for its cost. They take turns, to meet the same states."""
+    scores = dict.fromkeys(_LENGTHS, 0.0)
+    for _ in range(_ROUNDS):
+        for length in _LENGTHS:
+            scores[length] += _acceptance(binding, length) * length / (length + _COST_OF_A_CORRECTION)
+    return next(length for length in _LENGTHS if _CLEARLY_BETTER * scores[length] >= max(scores.values()))
+
+
+def _shorten_step(binding: Binding) -> int:
+    """Shorten the guide's inner step until it suits the slow force too, and return the length of a trajectory."""
+    variables, spent, rates = binding.variables, 0.0, list[float]()
+    longest, goal = variables[var.inner_step], _KEPT_SHARE * variables[var.floor_acceptance]
+    while spent < _EVALUATIONS:
+        rates.append(_acceptance(binding, _TRIAL_LENGTH))
+        spent += 1 + variables[var.n_drifts] / binding.description.plan.drifts_per_substep
+        factor = math.exp(_GAIN * (rates[-1] - goal) / (len(rates) + _GAIN_DELAY - 1))
+        variables[var.inner_step] = min(longest, variables[var.inner_step] * factor)
+    latest = rates[len(rates) // 2 :]
+    reached = sum(latest) / len(latest) / LEAST_KEPT_SHARE
+    variables[var.floor_acceptance] = min(variables[var.floor_acceptance], reached)  # what the alarm expects
+    return _PRODUCTION_LENGTH
