@@ -14,6 +14,7 @@ from openmm_gke import systems
 PME = {"nonbondedMethod": app.PME, "nonbondedCutoff": 0.9, "switchDistance": 0.8, "removeCMMotion": False}
 # What the first script of OpenMM's user guide passes to createSystem.
 SCRIPT = {"nonbondedMethod": app.PME, "nonbondedCutoff": 1.0, "constraints": app.HBonds}
+BUILD = Path(__file__).parent.parent / "build"
 TEST_PDB = str(Path(app.__file__).parent / "data" / "test.pdb")
 
 
@@ -21,7 +22,7 @@ class Results:
     """Figures that are kept in build/NAME.jsonl as they come, so that a long benchmark can be resumed."""
 
     def __init__(self, name):
-        self._path = Path(__file__).parent.parent / "build" / f"{name}.jsonl"
+        self._path = BUILD / f"{name}.jsonl"
         self._path.parent.mkdir(exist_ok=True)
         self._known = dict(map(json.loads, self._path.read_text().splitlines())) if self._path.exists() else {}
 

@@ -1,7 +1,6 @@
 """Gives a System with an expensive potential a cheap guide."""
 
 import os
-import statistics
 import sys
 import time
 from collections.abc import Iterable
@@ -99,22 +98,23 @@ def add_guide(
     others = [f for f in system.getForces() if has_energy(f) and not any(f.this == one.this for one in chosen)]
     expensive = ExpensiveEnergy(system, chosen, platform)
     region = Region.of(expensive.region(positions, atoms, rng), positions, expensive.box, system, others, cheap_system)
+    expensive_seconds = expensive.seconds(positions, rng)
     if saved:
         guide = _if_it_fits(saved, region)
     else:
-        left = budget - len(expensive.seconds)
+        left = budget - expensive.evaluations
         pace = {} if sys.stderr.isatty() else {"mininterval": 10, "delay": 10}  # a log file gets few lines
         with tqdm(desc="Fitting a guide", total=left, unit="frame", leave=False, disable=not progress, **pace) as bar:
             guide = train(expensive, region, positions, Sampler(region, kelvin, rng), left, bar.update)
 
     to_time, plus, minus = (guide_forces(guide, region, expensive.interpolation, sign) for sign in (1, 1, -1))
     cheap = (seconds_for(some, system, positions, platform) for some in (to_time, others))
-    costs, error = Costs(statistics.median_low(expensive.seconds), *cheap), guide.error / (BOLTZMANN * kelvin)
+    costs, error = Costs(expensive_seconds, *cheap), guide.error / (BOLTZMANN * kelvin)
     way, gain = best_way(error, costs) if correction == "auto" else correction, Gain(1, 1)
     if way != "none":
         gain = expected_gain(way, error, costs)
         insert(system, chosen, plus, minus, way)
-    spent = len(expensive.seconds), time.perf_counter() - began
+    spent = expensive.evaluations, time.perf_counter() - began
     gains = gain.per_evaluation, gain.per_second
     return GuideReport(tuple(region.atoms), *spent, error, way, *gains, guide, GuidedGroups.of(system))
 

@@ -1,5 +1,6 @@
 """Finds a System's expensive Forces and the atoms that they act on, and evaluates them apart from the rest."""
 
+import statistics
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -18,7 +19,7 @@ _EWALD_REMOVAL = "-excludeForce"  # openmm-ml's expression for the Ewald sum tha
 
 _MOST_ATOMS = 300  # a guide has a term for each pair, and its error grows with the atoms
 _JITTER = 5e-4  # nm: enough that no force vanishes by symmetry
-_TRIES = 3
+_TRIES, _TIMINGS = 3, 3
 _LATE_TIME, _LATE_STEP = 1e6 * np.pi, 1_000_000_007  # ps, and a count that no usual period divides
 _NOISE, _ROUNDING = 0.05, 5e-7  # kJ/mol from an iterative solver, and the share that single precision loses
 
@@ -48,7 +49,7 @@ def _index_of(named: Any, forces: list[openmm.Force]) -> int:
 
 
 class ExpensiveEnergy:
-    """The sum of some Forces of `system`. It counts its evaluations and their time."""
+    """The sum of some Forces of `system`. It counts its evaluations."""
 
     def __init__(self, system: openmm.System, forces: list[openmm.Force], platform: Any) -> None:
         self._system, chosen = system, choose_platform(system.getNumParticles(), platform)
@@ -61,8 +62,7 @@ class ExpensiveEnergy:
         """The default value of that parameter, if these Forces have it."""
         if self.interpolation is not None:
             self._context.setParameter(INTERPOLATION, 1)
-        self.seconds: list[float] = []
-        """The time of each evaluation."""
+        self.evaluations = 0
         self.failure = ""
         """What went wrong in the latest evaluation that failed."""
 
@@ -70,7 +70,7 @@ class ExpensiveEnergy:
         """Return the energy and the forces, or None if a Force raises or they are not finite."""
         self._context.setPositions(positions)
         self._context.computeVirtualSites()
-        began = time.perf_counter()
+        self.evaluations += 1
         try:
             state = self._context.getState(energy=True, forces=True)
             energy, forces = without_units(state.getPotentialEnergy()), without_units(state.getForces(asNumpy=True))
@@ -81,9 +81,16 @@ class ExpensiveEnergy:
             if may_be_a_signal(error):
                 raise
             self.failure = str(error)
-        finally:
-            self.seconds.append(time.perf_counter() - began)
         return None
+
+    def seconds(self, positions: Array, rng: np.random.Generator) -> float:
+        """Return the time of one evaluation. Each is at new positions, since a calculator may remember its last."""
+        times = []
+        for _ in range(_TIMINGS):
+            began = time.perf_counter()
+            self._near(positions, rng)
+            times.append(time.perf_counter() - began)
+        return statistics.median(times)
 
     def region(self, positions: Array, named: Any, rng: np.random.Generator) -> list[int]:
         """Return the atoms that the Forces act on, with those that are `named`. Refuse what a guide cannot follow."""

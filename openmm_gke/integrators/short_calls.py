@@ -29,7 +29,7 @@ def short_call_complaint(window: Statistics, binding: Binding) -> str | None:
     steps, interval = window.steps / window.hamiltonian_attempts, default_interval(step_size)
     if binding.description.plan.groups_without_force:
         return _lost_gain(steps, variables.interval(step_size))
-    interval = min(interval, round(variables[var.interval]) or interval)
+    interval = min(interval, variables.interval(step_size))
     if binding.description.n_particles < _LARGE:
         return None
 
