@@ -4,7 +4,7 @@
 
 The measure is effective samples of the slowest torsion that was sampled. LangevinMiddle would need days for that, so
 its correlation times come from runs on the guide, and only its cost from the true potential. Times are CPU times on
-one thread. The cases take 10 to 60 minutes each, and can be resumed. "ani" needs torchani 2.2 from conda-forge.
+one thread. The cases take 10 to 80 minutes each, and can be resumed. "ani" needs torchani 2.2 from conda-forge.
 """
 
 import os
@@ -64,11 +64,11 @@ class Case:
 
 
 CASES = {
-    "dipeptide": Case(systems.alanine_dipeptide, xtb, (3000, 1200)),
-    "solvated": Case(molecules.solvated_dipeptide, xtb, (1200, 700)),
-    "tripeptide": Case(molecules.tripeptide, xtb, (5000, 2500)),
-    "drug": Case(lambda: molecules.from_smiles(molecules.LIDOCAINE), xtb, (3000, 1500)),
-    "ani": Case(systems.alanine_dipeptide, ani, (3000, 1200)),
+    "dipeptide": Case(systems.alanine_dipeptide, xtb, (2000, 1200)),
+    "solvated": Case(molecules.solvated_dipeptide, xtb, (1100, 700)),
+    "tripeptide": Case(molecules.tripeptide, xtb, (2000, 2000)),
+    "drug": Case(lambda: molecules.from_smiles(molecules.LIDOCAINE), xtb, (1200, 1200)),
+    "ani": Case(systems.alanine_dipeptide, ani, (2000, 1200)),
 }
 
 
@@ -232,7 +232,10 @@ def main(names):
     for name in names:
         results, trial = Results(f"guides-{name}"), Trial(name)
         print(f"{name}: {results.get('fit', trial.fit)}", flush=True)
-        baseline, control = results.get("baseline", trial.on_the_guide, STAND_IN_STEP), results.get("control", trial.control)
+        baseline, control = (
+            results.get("baseline", trial.on_the_guide, STAND_IN_STEP),
+            results.get("control", trial.control),
+        )
         print(f"  the control is stable at {1000 * control[0]:g} fs", flush=True)
         for label, prepare in (("the new line", False), ("with prepare_system", True)):
             describe(label, results.get(label, trial.guided, prepare), baseline, control)
