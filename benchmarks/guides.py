@@ -9,8 +9,7 @@ one thread. The cases take 10 to 80 minutes each, and can be resumed. "ani" need
 
 import os
 
-for _library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "OPENMM_CPU"):
-    os.environ[f"{_library}_THREADS"] = "1"
+os.environ.update({f"{library}_THREADS": "1" for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "OPENMM_CPU")})
 
 import contextlib
 import sys
@@ -148,17 +147,19 @@ class Trial:
                 simulation.step(100)
         integrator.resetStatistics()
         steps = INTERVALS_PER_REPORT * integrator.getInterval()
-        reports = round(1000 * self._case.lengths[0] / steps)
+        reports, volumes = round(1000 * self._case.lengths[0] / steps), []
         for report in range(reports):
             with run.adding():
                 simulation.step(steps)
             angles.append(self._angles(simulation))
+            volumes.append(simulation.context.getState().getPeriodicBoxVolume().value_in_unit(unit.nanometer**3))
             if report % (reports // 10) == 0:
                 with baseline.adding():
                     plain.step(TIMED_STEPS)
                 baseline.steps += TIMED_STEPS
         return vars(run) | {
             "samples": self._samples(angles),
+            "samples of the volume": analysis.estimate(volumes).effective_samples,
             "warm-up": warm_up.evaluations,
             "acceptance": integrator.getStatistics().hamiltonian_acceptance,
             "inner step": integrator.getInnerStepSize().value_in_unit(unit.femtosecond),
@@ -215,6 +216,8 @@ def describe(label, run, baseline, control):
         f"{run['interval']}, acceptance {run['acceptance']:.2f}, a step of LangevinMiddle "
         f"{1000 * run['seconds of a step']:.0f} ms"
     )
+    if count := run["samples of the volume"]:
+        print(f"    the volume: {run['evaluations'] / count:.0f} evaluations a sample")
     for name in sorted(baseline, key=lambda name: baseline[name][0]):
         (rate, error, converged), (count, our_error, we_converged) = baseline[name], run["samples"][name]
         steps, share = count / (0.001 * rate), np.hypot(error, our_error)  # those that LangevinMiddle would need

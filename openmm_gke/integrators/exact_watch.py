@@ -10,6 +10,7 @@ from ..programs.stages import FLOOR_KNOWN, SETTLED, TUNED
 from ..programs.verdicts import is_frozen
 from .binding import Binding
 from .gradients import gradient_complaint
+from .guided import GuidedGroups
 from .obstacles import floor_variance, obstacle
 from .short_calls import HANDED_IN, HandedInForces, short_call_complaint
 from .statistics import LowAcceptanceWarning, read_counters, statistics_of
@@ -22,6 +23,10 @@ _STALLED = (
     f"{_STALL} trajectories in a row were rejected. At these positions the forces are a poor guide to the energy that "
     "only enters the test, so averages will converge very slowly. Call add_guide with a larger budget= and these "
     'positions, or with correction="force". If you set groups= yourself, replace its count of 0.'
+)
+_UNUSED_GUIDE = (
+    "The System has a guide that this integrator does not use, so the run is exact but gains nothing. Create the "
+    "integrator after add_guide, and leave out groups=."
 )
 
 
@@ -42,7 +47,9 @@ class ExactWatch:
 
     def note_warm_up(self, binding: Binding, counter_before: float) -> None:
         """Note that the warm-up has advanced from `counter_before`."""
-        variables = binding.variables
+        variables, system = binding.variables, binding.context.getSystem()
+        if counter_before == 0 and not binding.description.plan.corrections and GuidedGroups.of(system):
+            self._warn("guide", _UNUSED_GUIDE)
         ends_a_stage = any(counter_before < end <= variables[var.warm_up_counter] for end in (SETTLED, TUNED))
         if ends_a_stage and "gradient" not in self._given and (complaint := gradient_complaint(binding.context)):
             self._warn("gradient", complaint)
@@ -50,7 +57,7 @@ class ExactWatch:
         if counter_before < FLOOR_KNOWN <= variables[var.warm_up_counter] < TUNED:
             spread = variables[var.floor_square] - variables[var.floor_error] ** 2
             floor = floor_variance(variables[var.floor_acceptance], spread)
-            if found := obstacle(floor, binding.context.getSystem()):
+            if found := obstacle(floor, system):
                 self._warn("floor", *found)
         if counter_before < TUNED <= variables[var.warm_up_counter]:
             self._judge_inner_step(variables[var.inner_step], binding.integrator.getStepSize())

@@ -1,0 +1,176 @@
+"""Guides for the Systems that openmm-ml builds. A second force field stands in for the model, except in one test."""
+
+import itertools
+
+import ase
+import numpy as np
+import openmm
+import pytest
+from helpers import EXACT, KT, TEMPERATURE, extended, read, simulate, warm_up
+from openmm import app, unit
+from openmmml import MLPotential
+from stand_ins import add_guide
+
+import openmm_gke as gke
+from openmm_gke import systems
+
+pytestmark = pytest.mark.filterwarnings("ignore:The script stops")
+
+EV = ase.units.kJ / ase.units.mol
+
+
+class Model:
+    """An ASE calculator with springs between the atoms that are close in `positions`, and repulsion between others."""
+
+    def __init__(self, positions):
+        self._rest = np.linalg.norm(positions[:, None] - positions, axis=2)
+        bonded = (self._rest < 0.16) & (self._rest > 0)
+        self._stiffness = np.where(bonded, 3e5, 3e4 * ((bonded.astype(int) @ bonded > 0) & (self._rest > 0)))
+        self.evaluations = 0
+
+    def _pairs(self, atoms):
+        vectors = (atoms.positions[:, None] - atoms.positions) / 10
+        if atoms.pbc.any():
+            vectors -= np.round(vectors / (sides := atoms.cell.lengths() / 10)) * sides
+        r = np.linalg.norm(vectors, axis=2) + np.eye(len(atoms))
+        repulsion = (self._stiffness == 0) * 2000 * np.exp(-30 * r)
+        energies = self._stiffness * (r - self._rest) ** 2 / 2 + repulsion
+        return energies, (30 * repulsion - self._stiffness * (r - self._rest))[..., None] * vectors / r[..., None]
+
+    def get_potential_energy(self, atoms):
+        self.evaluations += 1
+        return self._pairs(atoms)[0].sum() / 2 * EV
+
+    def get_forces(self, atoms):
+        return self._pairs(atoms)[1].sum(axis=1) * EV / 10
+
+
+def classical(in_water):
+    """Alanine dipeptide with its bonds to hydrogen constrained, alone or with a few waters in a box."""
+    peptide, force_field = systems.alanine_dipeptide(), app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
+    modeller = app.Modeller(peptide.topology, peptide.positions)
+    if in_water:
+        modeller.addSolvent(force_field, boxSize=openmm.Vec3(1.6, 1.6, 1.6))
+        modeller.delete(list(modeller.topology.residues())[7:])
+    method = app.PME if in_water else app.NoCutoff
+    system = force_field.createSystem(modeller.topology, method, 0.7, app.HBonds, switchDistance=0.6)
+    return modeller.topology, system, np.array(modeller.positions.value_in_unit(unit.nanometer))
+
+
+def built(region=range(22), in_water=False, **options):
+    """Return openmm-ml's System, the classical one, the positions without and with link atoms, and the model."""
+    (topology, cheap, positions), potential = classical(in_water), MLPotential("ase")
+    if in_water and not options["mlLongRange"]:
+        options["aseAtoms"] = ase.Atoms(numbers=[atom.element.atomic_number for atom in topology.atoms()][:22])
+    calculator = Model(positions[:1])
+    if "aseAtoms" in options:
+        options["aseAtoms"].calc = calculator
+    if region is None:
+        system = potential.createSystem(topology, calculator=calculator)
+    else:
+        system = potential.createMixedSystem(topology, cheap, list(region), calculator=calculator, **options)
+    links = system.getNumParticles() - len(positions)
+    context = simulate(system, openmm.VerletIntegrator(1), positions=np.pad(positions, [(0, links), (0, 0)])).context
+    context.computeVirtualSites()
+    complete = read(context)[0]
+    calculator.__init__(complete[[*(region or range(22)), *range(len(positions), len(complete))]])
+    return system, cheap, positions, complete, calculator
+
+
+def energy_and_forces(system, positions, **parameters):
+    context = simulate(system, openmm.VerletIntegrator(1), positions=positions).context
+    context.computeVirtualSites()
+    for name, value in parameters.items():
+        context.setParameter(name, value)
+    state = context.getState(energy=True, forces=True)
+    return np.append(state.getForces(asNumpy=True)._value, state.getPotentialEnergy()._value)
+
+
+def acceptance(simulation, count=25):
+    simulation.integrator.setInterval(100)
+    simulation.integrator.resetStatistics()
+    simulation.step(100 * count)
+    return simulation.integrator.getStatistics().hamiltonian_acceptance
+
+
+ACETYL = range(6)
+KINDS = {
+    "pure": {"region": None},
+    "link atom": {"region": ACETYL},
+    "link atom, interpolated": {"region": ACETYL, "interpolate": True},
+    "interpolated": {"interpolate": True},
+    "in water": {"in_water": True, "mlLongRange": False},
+    "periodic model": {"in_water": True, "mlLongRange": True},
+    "periodic model, interpolated": {"in_water": True, "mlLongRange": True, "interpolate": True},
+}
+
+
+@pytest.mark.parametrize("name", [name if name == "link atom" else extended(name) for name in KINDS])
+def test_each_kind_of_system_keeps_its_energy_and_is_guided(name, monkeypatch):
+    monkeypatch.setattr("openmm_gke.integrators.calibration._LENGTHS", (64, 16))  # only to save time
+    system, cheap, positions, complete, _ = built(**KINDS[name])
+    settings = [{"lambda_interpolate": share} for share in (0, 0.4, 1)] if "interpolated" in name else [{}]
+    before = [energy_and_forces(system, complete, **one) for one in settings]
+    report = add_guide(system, cheap, positions, budget=300)
+    assert np.allclose([energy_and_forces(system, complete, **one) for one in settings], before, atol=1e-5)
+    assert set(report.atoms) >= set(KINDS[name].get("region") or range(22))
+    assert report.error < 1.5
+    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.001, system), positions=complete))
+    for one in settings:
+        for parameter, value in one.items():
+            simulation.context.setParameter(parameter, value)
+        assert acceptance(simulation) > 0.2
+
+
+@pytest.mark.parametrize("kind", ["pure", "interpolated", "in water"])
+def test_prepare_system_does_the_same_before_and_after_add_guide(kind, tmp_path):
+    def settings(system):
+        masses = [system.getParticleMass(atom)._value for atom in range(system.getNumParticles())]
+        return masses, EXACT(TEMPERATURE, 5, 0.001, system)._description.plan.groups
+
+    (first, cheap, positions, *_), second = built(**KINDS[kind]), built(**KINDS[kind])[0]
+    add_guide(first, cheap, positions, budget=50).save(tmp_path / "guide.json")
+    gke.prepare_system(first)
+    assert settings(first)[0][1:22].count(3) + settings(first)[0][:1].count(3) >= 3
+    gke.prepare_system(second)
+    add_guide(second, cheap, positions, load=tmp_path / "guide.json")
+    assert settings(second)[1] == settings(first)[1]
+
+
+@pytest.mark.extended
+def test_xtb_gives_the_mean_energy_of_langevin_middle_with_far_fewer_evaluations():
+    from tblite.ase import TBLite
+
+    topology, cheap = app.Topology(), openmm.System()
+    residue, bonds, angles = (
+        topology.addResidue("HOO", topology.addChain()),
+        openmm.HarmonicBondForce(),
+        openmm.HarmonicAngleForce(),
+    )
+    for symbol in "HOOH":
+        cheap.addParticle(topology.addAtom(symbol, app.Element.getBySymbol(symbol), residue).element.mass)
+    for atom, length in enumerate((0.096, 0.145, 0.096)):
+        bonds.addBond(atom, atom + 1, length, 4e5)
+    for atom in range(2):
+        angles.addAngle(atom, atom + 1, atom + 2, 1.75, 500)
+    cheap.addForce(bonds), cheap.addForce(angles)
+    positions = np.array([[0.095, -0.017, 0], [0, 0, 0], [0, 0.145, 0], [-0.04, 0.162, 0.085]])
+
+    def energies(is_guided, count, steps):
+        system = MLPotential("ase").createSystem(
+            topology, calculator=TBLite(method="GFN2-xTB", verbosity=0), removeCMMotion=False
+        )
+        if is_guided:
+            assert gke.add_guide(system, cheap, positions, budget=200, seed=1, progress=False).correction == "test"
+            simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.001, system), positions=positions))
+        else:
+            simulation = simulate(system, openmm.LangevinMiddleIntegrator(TEMPERATURE, 50, 0.001), positions=positions)
+        values = []
+        for _ in itertools.repeat(None, count + 20):
+            simulation.step(steps)
+            values.append(simulation.context.getState(energy=True).getPotentialEnergy()._value / KT)
+        return np.reshape(values[20:], (20, -1)).mean(axis=1)
+
+    ours, control = energies(True, 400, 1000), energies(False, 800, 10)
+    error = np.sqrt((ours.var(ddof=1) + control.var(ddof=1)) / 20)
+    assert abs(ours.mean() - control.mean()) < 5 * error < 1.2

@@ -1,0 +1,301 @@
+"""A guided run is exact and frugal, in scripts that act between steps and with the other features."""
+
+import copy
+import io
+import pickle
+import warnings
+
+import numpy as np
+import openmm
+import pytest
+from helpers import (
+    ENERGY,
+    EXACT,
+    GHMC,
+    KT,
+    LANGEVIN,
+    TEMPERATURE,
+    TOLERANCE,
+    deviation,
+    extended,
+    misses,
+    read,
+    sample,
+    simulate,
+    warm_up,
+)
+from openmm import app, unit
+from stand_ins import (
+    CHAIN_POSITIONS,
+    StandIn,
+    add_guide,
+    chain,
+    chain_deviation,
+    chain_observables,
+    expensive_chain,
+    guided_chain,
+    torsion,
+)
+
+import openmm_gke as gke
+
+pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:.*atoms carry")
+
+both_ways = pytest.mark.parametrize("way", ["test", "force"])
+
+
+@pytest.fixture(scope="module")
+def wrong_guide(tmp_path_factory):
+    """The file of a guide that was fitted to the wrong force field itself."""
+    system, path = expensive_chain()[0], tmp_path_factory.mktemp("guides") / "wrong.json"
+    system.removeForce(0)
+    system.addForce(openmm.PythonForce(StandIn(chain())))
+    add_guide(system).save(path)
+    return path
+
+
+def frames(simulation, count=800, between=None):
+    simulation.integrator.setInterval(min(100, simulation.integrator.getInterval()))
+    return sample(simulation, count, 200, between)[0]
+
+
+@pytest.mark.parametrize(
+    ("way", "platform", "energy"),
+    [
+        ("test", "Reference", ENERGY),
+        extended("force", "Reference", ENERGY),
+        extended("test", "CPU", None),
+        ("test", "OpenCL-single", None),
+    ],
+)
+def test_a_wrong_guide_gives_the_averages_of_quadrature(way, platform, energy, wrong_guide):
+    simulation, _ = guided_chain(way, platform, energy, load=wrong_guide)
+    assert chain_deviation(frames(simulation, 500 if "OpenCL" in platform else 1200)) < TOLERANCE
+
+
+def test_control_testing_a_wrong_guides_own_energy_misses(wrong_guide, monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.potential.SplitPotential._add_groups_without_force", lambda *_: None)
+    simulation, _ = guided_chain(energy=ENERGY, load=wrong_guide)
+    assert misses(lambda: chain_deviation(frames(simulation, 1200)))
+
+
+def chain_in_a_gas():
+    """The chain among Lennard-Jones atoms, with a barostat. Return the true, cheap and expensive System."""
+    expensive, stand_in = expensive_chain(size=12)
+    all_three = chain(is_true=True, size=12), chain(size=12), expensive
+    for system in all_three:
+        system.setDefaultPeriodicBoxVectors(*1.6 * np.eye(3))
+        pairs = openmm.NonbondedForce()
+        pairs.setNonbondedMethod(pairs.CutoffPeriodic)
+        pairs.setCutoffDistance(0.45)
+        pairs.setUseSwitchingFunction(True)
+        pairs.setSwitchingDistance(0.35)
+        for _ in range(12):
+            pairs.addParticle(0, 0.25, 0.5)
+        for first, second in zip(*np.triu_indices(4, 1), strict=True):
+            pairs.addException(first, second, 0, 1, 0)
+        system.addForce(pairs)
+        system.addForce(barostat := openmm.MonteCarloBarostat(120, TEMPERATURE, 25))
+        barostat.setRandomNumberSeed(1)
+    corners = 0.4 + 0.8 * np.indices((2, 2, 2)).reshape(3, -1).T
+    return *all_three, stand_in, np.vstack([CHAIN_POSITIONS, corners])
+
+
+def volumes_and_frames(simulation, count, steps):
+    rows = []
+    for _ in range(count):
+        simulation.step(steps)
+        state = simulation.context.getState(positions=True)
+        rows.append((state.getPeriodicBoxVolume()._value, state.getPositions(asNumpy=True)._value[:4]))
+    return map(np.array, zip(*rows, strict=True))
+
+
+def standard_error(series):
+    return np.reshape(series, (40, -1)).mean(axis=1).std(ddof=1) / np.sqrt(40)
+
+
+@pytest.mark.parametrize(("way", "platform"), [extended("test", "Reference"), extended("force", "Reference")])
+def test_with_a_barostat_a_wrong_guide_matches_langevin_middle_on_the_true_energy(way, platform, wrong_guide):
+    true, cheap, system, _, positions = chain_in_a_gas()
+    add_guide(system, cheap, positions, load=wrong_guide, correction=way)
+    ours = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), platform, positions))
+    ours.integrator.setInterval(50)
+    control = simulate(true, openmm.LangevinMiddleIntegrator(TEMPERATURE, 5, 0.001), positions=positions)
+    (v, x), (control_v, control_x) = (volumes_and_frames(one, 1600, 200) for one in (ours, control))
+    for a, b in zip([v, *chain_observables(x)], [control_v, *chain_observables(control_x)], strict=True):
+        error = np.hypot(standard_error(a), standard_error(b))
+        assert abs(a.mean() - b.mean()) < TOLERANCE * error < 0.25 * b.mean()
+
+
+@both_ways
+def test_the_warm_up_takes_at_most_300_evaluations_even_with_a_barostat(way):
+    _, cheap, system, stand_in, positions = chain_in_a_gas()
+    add_guide(system, cheap, positions, correction=way)
+    stand_in.evaluations = 0
+    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=positions))
+    assert 50 < stand_in.evaluations <= 300
+    stand_in.evaluations, integrator = 0, simulation.integrator
+    volumes, _ = volumes_and_frames(simulation, 4, 5 * integrator.getInterval())
+    kicks = integrator.getSubsteps() + 1 if way == "force" else 0
+    assert stand_in.evaluations < (2.7 + 1.2 * kicks) * integrator.getStatistics().hamiltonian_attempts
+    assert np.ptp(volumes) > 0
+
+
+def test_a_call_takes_one_evaluation_for_each_trajectory_and_one_more():
+    simulation, stand_in = guided_chain()
+    stand_in.evaluations, interval = 0, simulation.integrator.getInterval()
+    simulation.step(10 * interval)
+    assert stand_in.evaluations == 11
+    assert interval > 1000
+    assert simulation.integrator.getStatistics().hamiltonian_acceptance > 0.6
+
+
+def test_a_poor_guide_gets_shorter_trajectories_and_no_warning_about_the_cutoff():
+    system, correction = chain(), openmm.CustomTorsionForce("3000*(1 + cos(theta))")
+    correction.addTorsion(0, 1, 2, 3)
+    correction.setForceGroup(1)
+    system.addForce(correction)
+    with warnings.catch_warnings(action="error"):
+        integrator = EXACT(TEMPERATURE, 5, 0.002, system, groups=[(1, 0), (0, 1)])
+        warm_up(simulate(system, integrator, positions=CHAIN_POSITIONS))
+    assert integrator.getInterval() < guided_chain()[0].integrator.getInterval() / 3
+    assert integrator.getInnerStepSize() > 4 * unit.femtosecond
+
+
+def test_a_long_stall_is_reported_with_its_cure():
+    simulation, stand_in = guided_chain()
+    here = read(simulation.context)[0]
+    stand_in.fault = lambda positions: -100 * np.allclose(positions, here, atol=1e-6)
+    simulation.integrator.setInterval(20)
+    with pytest.warns(gke.LowAcceptanceWarning, match=r'larger budget=.*correction="force"'):
+        simulation.step(20 * 101)
+
+
+def test_short_calls_are_told_what_they_cost():
+    simulation, _ = guided_chain()
+    with pytest.warns(UserWarning, match=f"stretches of {5 * simulation.integrator.getInterval()} steps"):
+        for _ in range(30):
+            simulation.step(10)
+
+
+def fails_at_gauche_plus(kind):
+    def fault(positions):
+        if not 0 < torsion(positions)[0] < 2:
+            return 0
+        if kind == "raises":
+            raise RuntimeError("SCF not converged")
+        return np.nan
+
+    return fault
+
+
+@pytest.mark.filterwarnings("ignore:A Force raised")
+@pytest.mark.parametrize("kind", ["raises", "nan"])
+def test_positions_at_which_the_force_fails_are_left_out_of_the_fit_and_of_the_run(kind):
+    system, _ = expensive_chain(fails_at_gauche_plus(kind))
+    assert add_guide(system, budget=150).error < 0.3
+    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=CHAIN_POSITIONS))
+    angles = torsion(frames(simulation, 400))
+    assert not np.any((angles > 0) & (angles < 2))
+    assert simulation.integrator.getStatistics().nonfinite_proposals
+    grid = np.linspace(2, 2 * np.pi, 2000)
+    weights = np.exp(-(2 * np.cos(3 * grid) + 2 * np.cos(grid) + np.sin(2 * grid)) / KT)
+    assert deviation(2 + np.cos(angles), np.average(2 + np.cos(grid), weights=weights)) < TOLERANCE
+
+
+@pytest.mark.extended
+def test_a_script_may_change_the_temperature_and_redraw_velocities(wrong_guide):
+    simulation, _ = guided_chain(load=wrong_guide)
+    simulation.integrator.setTemperature(2 * TEMPERATURE)
+    seeds = iter(range(1, 10_000))
+    x = frames(simulation, 1200, lambda: simulation.context.setVelocitiesToTemperature(2 * TEMPERATURE, next(seeds)))
+    assert chain_deviation(x, 2 * KT) < TOLERANCE
+
+
+@pytest.mark.parametrize("kind", [openmm.LangevinMiddleIntegrator, GHMC, LANGEVIN])
+def test_other_integrators_follow_the_true_energy_as_before(kind, wrong_guide):
+    def end(system):
+        integrator = kind(TEMPERATURE, 5, 0.001, *([] if kind is openmm.LangevinMiddleIntegrator else [system]))
+        simulation = simulate(system, integrator, positions=CHAIN_POSITIONS)
+        simulation.step(50)
+        return read(simulation.context)
+
+    system = expensive_chain()[0]
+    before = end(system)
+    add_guide(system, load=wrong_guide)
+    assert np.allclose(end(system), before, atol=1e-6)
+
+
+def test_reporters_show_the_true_energy():
+    simulation, log = guided_chain()[0], io.StringIO()
+    simulation.reporters.append(app.StateDataReporter(log, 1, potentialEnergy=True))
+    simulation.step(1)
+    true = simulate(chain(is_true=True), openmm.VerletIntegrator(1), positions=read(simulation.context)[0])
+    assert float(log.getvalue().split()[-1]) == pytest.approx(
+        true.context.getState(energy=True).getPotentialEnergy()._value
+    )
+
+
+@both_ways
+def test_a_checkpoint_continues_the_very_same_run_in_copies(way):
+    simulation, _ = guided_chain(way)
+    checkpoint, steps = simulation.context.createCheckpoint(), 3 * simulation.integrator.getInterval()
+    simulation.step(steps)
+    expected, xml = read(simulation.context), openmm.XmlSerializer.serialize(simulation.integrator)
+    system = copy.deepcopy(simulation.system)
+    for integrator in (
+        EXACT(TEMPERATURE, 5, 0.002, system),
+        pickle.loads(pickle.dumps(simulation.integrator)),
+        gke.restore_integrator(openmm.XmlSerializer.deserialize(xml)),
+    ):
+        again = simulate(system, integrator)
+        again.context.loadCheckpoint(checkpoint)
+        assert (integrator.isWarmedUp(), 3 * integrator.getInterval()) == (True, steps)
+        again.step(steps)
+        assert np.allclose(read(again.context), expected, atol=1e-6)
+
+
+@both_ways
+@pytest.mark.filterwarnings("ignore:The System or its state has changed")
+def test_a_retune_is_frugal_too(way):
+    simulation, stand_in = guided_chain(way)
+    before, stand_in.evaluations = simulation.integrator.getInnerStepSize(), 0
+    simulation.integrator.retune()
+    warm_up(simulation).step(simulation.integrator.getInterval())
+    assert stand_in.evaluations < (300 if way == "test" else 900)
+    assert 0.5 < simulation.integrator.getInnerStepSize() / before < 2
+
+
+def test_an_interrupted_warm_up_leaves_the_expensive_force_integrated():
+    system, _ = expensive_chain()
+    add_guide(system)
+
+    def interrupt(state):
+        if state.getStepCount() > 20 and not raised:
+            raised.append(True)
+            raise KeyboardInterrupt
+        return 0, np.zeros((4, 3))
+
+    raised = []
+    system.addForce(openmm.PythonForce(interrupt))
+    simulation = simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=CHAIN_POSITIONS)
+    with pytest.raises((KeyboardInterrupt, openmm.OpenMMException)):
+        simulation.step(1000)
+    assert simulation.integrator.getIntegrationForceGroups() == -1
+
+
+def test_a_selection_of_force_groups_that_drops_the_guide_is_refused():
+    system, _ = expensive_chain()
+    add_guide(system)
+    integrator = EXACT(TEMPERATURE, 5, 0.002, system)
+    integrator.setIntegrationForceGroups({0})
+    with pytest.raises(ValueError, match="leaves out force group 21, which holds the guide"):
+        simulate(system, integrator, positions=CHAIN_POSITIONS).step(1)
+
+
+def test_an_integrator_that_was_made_before_the_guide_names_the_order():
+    system, _ = expensive_chain()
+    integrator = EXACT(TEMPERATURE, 5, 0.002, system)
+    add_guide(system)
+    with pytest.warns(UserWarning, match="after add_guide"):
+        simulate(system, integrator, positions=CHAIN_POSITIONS).step(1)

@@ -1,0 +1,170 @@
+"""A force group with a count of 0 gives no force, and the test on its energy keeps the distribution exact."""
+
+import numpy as np
+import openmm
+import pytest
+from helpers import (
+    ENERGY,
+    EXACT,
+    GHMC,
+    KT,
+    LANGEVIN,
+    TEMPERATURE,
+    TOLERANCE,
+    XI_SQUARED,
+    core,
+    deviation,
+    extended,
+    misses,
+    oscillator_deviation,
+    oscillators,
+    read,
+    reduced,
+    rigid_body_deviation,
+    sample,
+    simulate,
+    tuned,
+    with_rigid_bodies,
+)
+from stand_ins import StandIn, wrongly_guided_oscillators
+
+import openmm_gke as gke
+from openmm_gke import kinetic
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:The script stops")
+
+GROUPS = [(1, 0), (0, 1)]
+tested_integrators = pytest.mark.parametrize("kind", [GHMC, EXACT], ids=["ghmc", "exact"])
+
+
+def integrator_for(kind, system, energy=ENERGY, groups=GROUPS):
+    if kind is GHMC:
+        return GHMC(TEMPERATURE, 1, 1.5, system, energy, substeps=3, groups=groups)
+    integrator = tuned(system, energy, inner_step=0.5, step_size=1, interval=2, groups=groups)
+    integrator.setGlobalVariableByName("gke_tuned_time", 2)
+    return integrator
+
+
+def worst_deviation(kind, platform, count=1500):
+    system = wrongly_guided_oscillators()
+    positions = with_rigid_bodies(system)
+    simulation = simulate(system, integrator_for(kind, system), platform, positions)
+    gke.draw_momenta(simulation.context, seed=1)
+    x, v = sample(simulation, count, 4)
+    return max(oscillator_deviation(x, v), rigid_body_deviation(x, v), deviation(1 + reduced(x)[..., 0], 1))
+
+
+@pytest.mark.parametrize(
+    ("kind", "platform"),
+    [
+        (GHMC, "Reference"),
+        (EXACT, "Reference"),
+        extended(EXACT, "CPU"),
+        (GHMC, "OpenCL-single"),
+        (EXACT, "OpenCL-mixed"),
+    ],
+)
+def test_a_wrong_guide_is_exact_with_constraints_and_another_kinetic_energy(kind, platform):
+    assert worst_deviation(kind, platform, 600 if "OpenCL" in platform else 1500) < TOLERANCE
+
+
+@tested_integrators
+def test_control_testing_the_guides_energy_alone_misses(kind, monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.potential.SplitPotential._add_groups_without_force", lambda *_: None)
+    assert misses(lambda: worst_deviation(kind, "Reference"))
+
+
+@tested_integrators
+@pytest.mark.parametrize("platform", ["Reference", "OpenCL-mixed"])
+def test_the_tested_energy_sees_virtual_sites_where_they_belong(kind, platform):
+    system, spring = oscillators([2.0, 2.0], anharmonicity=0), openmm.CustomExternalForce("2*(x^2 + y^2 + z^2)")
+    system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+    spring.addParticle(2, [])
+    spring.setForceGroup(1)
+    system.addForce(spring)
+    x, _ = sample(simulate(system, integrator_for(kind, system), platform), 600, 4)
+    assert np.allclose(x[:, 2], x[:, :2].mean(axis=1), atol=1e-5)
+    assert deviation(x[:, 2] ** 2, KT / 8) < TOLERANCE
+
+
+@tested_integrators
+@pytest.mark.parametrize("name", ["per particle", "modes"])
+@pytest.mark.one_case_in(4)
+def test_collective_kinetic_energies_stay_exact(kind, name):
+    system, modes = wrongly_guided_oscillators(), kinetic.AlongModes(np.ones((6, 3)), ENERGY)
+    energy = modes if name == "modes" else kinetic.Relativistic(2, per_particle=True)
+    x, _ = sample(simulate(system, integrator_for(kind, system, energy)), 1000, 4)
+    assert deviation(reduced(x) ** 2, XI_SQUARED) < TOLERANCE
+
+
+@tested_integrators
+def test_the_group_gives_no_force(kind, no_jitter, without_the_test):
+    def end(system, groups):
+        integrator = integrator_for(kind, system, groups=groups)
+        integrator.setFriction(0)
+        simulation = simulate(system, integrator)
+        simulation.context.setVelocities(np.full((6, 3), 0.3))
+        simulation.step(2)
+        return read(simulation.context)
+
+    system, without = wrongly_guided_oscillators(), wrongly_guided_oscillators()
+    without.getForce(1).setEnergyFunction("0")
+    assert np.allclose(end(system, GROUPS), end(without, GROUPS))
+    assert np.abs(end(system, GROUPS)[0]).min() > 0
+
+
+def test_the_unadjusted_integrator_refuses_it():
+    with pytest.raises(ValueError, match=r"count of 0.*ExactLangevinIntegrator"):
+        LANGEVIN(TEMPERATURE, 1, 0.1, wrongly_guided_oscillators(), groups=GROUPS)
+
+
+@tested_integrators
+@pytest.mark.parametrize("change", ["parameter", "per-particle", "positions"])
+@pytest.mark.one_case_in(3)
+def test_a_change_between_calls_does_not_leave_a_stale_energy(kind, change):
+    """A remembered energy that is too low would freeze the chain, and one too high would pass any proposal."""
+    system = wrongly_guided_oscillators()
+    force = system.getForce(1)
+    force.setEnergyFunction(force.getEnergyFunction() + " + offset")
+    force.addPerParticleParameter("offset")
+    for atom in range(6):
+        force.setParticleParameters(atom, atom, [*force.getParticleParameters(atom)[1], 0])
+    simulation, rng = simulate(system, integrator_for(kind, system)), np.random.default_rng(0)
+
+    def between():
+        if change == "parameter":
+            simulation.context.setParameter("shift", rng.normal(0, 100))
+        elif change == "positions":  # a symmetry of the true energy, and not of its parts
+            x, v = read(simulation.context)
+            simulation.context.setPositions(-x)
+            simulation.context.setVelocities(-v)
+        else:
+            force.setParticleParameters(0, 0, [1, rng.normal(0, 100)])
+            force.updateParametersInContext(simulation.context)
+
+    assert oscillator_deviation(*sample(simulation, 1500, 2, between)) < TOLERANCE
+
+
+@pytest.mark.parametrize(("kind", "platform"), [(GHMC, "Reference"), (EXACT, "CPU"), core(EXACT, "OpenCL-mixed")])
+def test_a_trajectory_evaluates_the_group_once(kind, platform, monkeypatch, unchecked_gradients):
+    monkeypatch.setattr("openmm_gke.integrators.forces._PLAIN", {"PythonForce", "CustomExternalForce"})
+    system, rest = wrongly_guided_oscillators(), wrongly_guided_oscillators()
+    system.removeForce(1)
+    rest.removeForce(0)
+    system.addForce(force := openmm.PythonForce(stand_in := StandIn(rest)))
+    force.setForceGroup(1)
+    simulation = simulate(system, integrator_for(kind, system), platform)
+    simulation.integrator.step(2)
+    stand_in.evaluations = 0
+    simulation.integrator.resetStatistics()
+    simulation.integrator.step(100)
+    statistics = simulation.integrator.getStatistics()
+    assert 0 < statistics.hamiltonian_accepted < statistics.hamiltonian_attempts
+    assert stand_in.evaluations == statistics.hamiltonian_attempts + 1
+
+
+@tested_integrators
+def test_a_member_of_a_compound_integrator_is_exact(kind):
+    system, compound = wrongly_guided_oscillators(), openmm.CompoundIntegrator()
+    compound.addIntegrator(integrator_for(kind, system))
+    assert oscillator_deviation(*sample(simulate(system, compound), 1500, 4)) < TOLERANCE
