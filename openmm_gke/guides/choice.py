@@ -16,6 +16,7 @@ _LARGEST_ERROR_FOR_THE_TEST = 2.5  # kT. Beyond it, stalls last for hundreds of 
 # What one expensive evaluation buys, in fs. benchmarks/guides.py measures both.
 _TESTED_TIME, _KICKED_TIME = 1000, 2.5
 _STEP_OF_THE_REST = 2  # fs
+_WORTHWHILE = 1.3  # the integrator can gain this much with no guide, by a step longer than 1 fs
 _TIMINGS = 5
 
 
@@ -65,4 +66,4 @@ def expected_gain(way: str, error: float, costs: Costs) -> Gain:
 def best_way(error: float, costs: Costs) -> str:
     """Return "test" or "force", or "none" if the guide would not pay."""
     ways = ("test", "force") if error <= _LARGEST_ERROR_FOR_THE_TEST else ("force",)
-    return next((way for way in ways if expected_gain(way, error, costs).per_second > 1), "none")
+    return next((way for way in ways if expected_gain(way, error, costs).per_second > _WORTHWHILE), "none")

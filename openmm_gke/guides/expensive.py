@@ -12,15 +12,15 @@ from .._arguments import Array, atom_indices, integer, without_units
 from .._platforms import choose_platform
 from ..integrators.forces import has_energy, may_be_a_signal, unknown_kinds_in
 from ..integrators.lending import system_with_only
+from .model import MOST_ATOMS
 
 INTERPOLATION = "lambda_interpolate"
 """The parameter with which openmm-ml blends the expensive energy (1) with the classical one (0)."""
 _EWALD_REMOVAL = "-excludeForce"  # openmm-ml's expression for the Ewald sum that a periodic model replaces
 
-_MOST_ATOMS = 300  # a guide has a term for each pair, and its error grows with the atoms
 _JITTER = 5e-4  # nm: enough that no force vanishes by symmetry
 _TRIES, _TIMINGS = 3, 3
-_LATE_TIME, _LATE_STEP = 1e6 * np.pi, 1_000_000_007  # ps, and a count that no usual period divides
+_LATE_TIME, _LATE_STEP = 1e6 * np.e, 1_000_000_007  # ps and steps, which no usual period divides
 _NOISE, _ROUNDING = 0.05, 5e-7  # kJ/mol from an iterative solver, and the share that single precision loses
 
 
@@ -105,9 +105,9 @@ class ExpensiveEnergy:
             if outside := atoms.difference(listed, sites, *(parents for parents in links if parents & listed)):
                 raise ValueError(f"the expensive Forces also act on atom {min(outside)}, which atoms= leaves out")
             atoms |= listed
-        if not 2 <= len(region := sorted(atoms.difference(sites))) <= _MOST_ATOMS:
+        if not 2 <= len(region := sorted(atoms.difference(sites))) <= MOST_ATOMS:
             raise ValueError(
-                f"the expensive Forces act on {len(region)} atoms, and a guide can follow 2 to {_MOST_ATOMS}. "
+                f"the expensive Forces act on {len(region)} atoms, and a guide can follow 2 to {MOST_ATOMS}. "
                 "Choose a smaller region with mechanical embedding, or run with no guide"
             )
         return region

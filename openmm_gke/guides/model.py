@@ -14,6 +14,7 @@ from .force_field import ClassicalTerms
 from .terms import Family
 
 FORMAT_VERSION = 1
+MOST_ATOMS = 300  # a guide has a term for each pair, and its error grows with the atoms
 _KIND = "openmm-gke guide"
 _TABLES = ("springs", "torsions", "pairs")
 
@@ -59,8 +60,11 @@ class Guide:
         families = [Family(**{name: _finite(values) for name, values in one.items()}) for one in data["families"]]
         guide = cls(int(data["atoms"]), ClassicalTerms(*tables), families, float(_finite(data["error"])))
         atoms = [*guide.classical.springs, *guide.classical.torsions, *guide.classical.pairs]
-        if not {atom for term in atoms for atom in term} <= set(range(guide.n_atoms)):
+        atoms += [term for family in families for term in family.atoms]
+        if not all(0 <= atom < guide.n_atoms <= MOST_ATOMS for term in atoms for atom in term):
             raise IndexError("an atom is out of range")
+        if any(family.widths.min() <= 0 or family.sets.min() < 0 for family in families):
+            raise ValueError("a term is out of range")
         guide.classical.to_forces(range(guide.n_atoms), 1)  # these raise unless the tables fit together
         guide.fitted_forces(range(guide.n_atoms), "1")
         return guide

@@ -18,7 +18,7 @@ class Molecule:
     """The graph of the springs in `terms`. It may have several parts."""
 
     def __init__(self, terms: ClassicalTerms, masses: Array) -> None:
-        self._terms, self._masses = terms, masses
+        self._terms, self.masses = terms, masses
         lengths = np.full((len(masses), len(masses)), np.inf)
         for atoms, (length, _) in terms.springs.items():
             if len(atoms) == 2:
@@ -47,8 +47,8 @@ class Molecule:
     @cached_property
     def kinds(self) -> list[int]:
         """A number for each atom, which is the same for atoms of one mass and size with as many bonds."""
-        sizes = [self._terms.atom_types.get(atom, ())[1:] for atom in range(len(self._masses))]
-        return numbered(list(zip(self._masses.round(), sizes, map(len, self.neighbours), strict=True)))
+        sizes = [self._terms.atom_types.get(atom, ())[1:] for atom in range(len(self.masses))]
+        return numbered(list(zip(self.masses.round(), sizes, map(len, self.neighbours), strict=True)))
 
     @cached_property
     def classes(self) -> list[int]:

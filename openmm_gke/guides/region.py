@@ -6,11 +6,11 @@ import numpy as np
 import openmm
 
 from .._arguments import Array, without_units
-from .force_field import Atoms, ClassicalTerms
+from .force_field import HEAVIEST_HYDROGEN, Atoms, ClassicalTerms
 from .geometry import nearest_image
 from .molecule import Molecule
 
-_SURELY_BONDED = 0.125  # nm: shorter than any hydrogen bond
+_SURELY_BONDED = 0.125, 0.16  # nm, with a hydrogen and with none: shorter than any contact or hydrogen bond
 _MOST_STRAIN = 0.6  # of a bond's length
 
 
@@ -62,7 +62,8 @@ def _check_bonds(
             raise ValueError(
                 f"atoms {atoms[i]} and {atoms[j]} are bonded, but {distances[i, j]:.2g} nm apart; {advice}"
             )
-    for i, j in np.argwhere((distances < _SURELY_BONDED) & (molecule.separations > 2)).tolist():
+    limits = np.where(np.minimum.outer(molecule.masses, molecule.masses) < HEAVIEST_HYDROGEN, *_SURELY_BONDED)
+    for i, j in np.argwhere((distances < limits) & (molecule.separations > 2)).tolist():
         raise ValueError(
             f"atoms {atoms[i]} and {atoms[j]} are {distances[i, j]:.2g} nm apart, but not bonded; {advice}"
         )

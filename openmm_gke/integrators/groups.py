@@ -17,8 +17,6 @@ GroupsArgument: TypeAlias = Groups | Literal["auto"] | None
 FAST_GROUP, FAST_EVALUATIONS = 20, 2
 """Where prepare_system() puts the bonded forces. Other tools take their groups from either end of the range."""
 
-_STEPS_PER_SLOW_CORRECTION = 2  # of the System's other slow Forces
-
 BONDED = (
     openmm.HarmonicBondForce, openmm.HarmonicAngleForce, openmm.PeriodicTorsionForce, openmm.RBTorsionForce,
     openmm.CMAPTorsionForce, openmm.CustomAngleForce, openmm.CustomTorsionForce,
@@ -57,9 +55,9 @@ def automatic_groups(system: openmm.System) -> Groups:
         return prepared_groups(system)
     pairs = prepared_groups(system) or [(group, 1) for group in groups_in_use(system)]
     others = {group: count for group, count in pairs if group not in (guided.guide, guided.correction)}
-    counts = others | {guided.guide: FAST_EVALUATIONS if others or guided.gives_force else 1}
-    factor = _STEPS_PER_SLOW_CORRECTION if guided.gives_force else 1
-    return [(guided.correction, int(guided.gives_force)), *((group, factor * count) for group, count in counts.items())]
+    # A correction that kicked less often than this would resonate with the fastest bonds.
+    guide_count = FAST_EVALUATIONS if others or guided.gives_force else 1
+    return [(guided.correction, int(guided.gives_force)), *others.items(), (guided.guide, guide_count)]
 
 
 def corrections_among(groups: Groups, system: openmm.System) -> tuple[int, ...]:

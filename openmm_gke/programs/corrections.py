@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 import sympy
 from sympy import Symbol
+from sympy.logic.boolalg import Boolean
 
 from .._formulas.functions import let, select, step
 from . import variables as var
@@ -30,6 +31,12 @@ class CorrectedPotential(SplitPotential):
             return nullcontext()
         return self._program.when(sympy.Eq(self._is_excluded(group, var.excluded_groups), 0))
 
+    @property
+    def _is_any_tested(self) -> Boolean:
+        """Whether a group with a count of 0 is integrated. A block for each would slow OpenMM's first step manyfold."""
+        groups = self._plan.groups_without_force
+        return sympy.Add(*(self._is_excluded(group, var.excluded_groups) for group in groups)) < len(groups)
+
     def _add_groups_without_force(self, total: Symbol) -> None:
         """They enter in `add_correction`."""
 
@@ -37,7 +44,7 @@ class CorrectedPotential(SplitPotential):
         program, energy = self._program, var.start_correction
         if self._plan.groups_without_force:
             moved = program.sum(step(abs(let(var.x - var.start_positions)) - _SAME_PLACE))
-            with program.when(var.STALE | var.FORCES_MAY_CHANGE | (moved > 0)):
+            with program.when((var.STALE | var.FORCES_MAY_CHANGE | (moved > 0)) & self._is_any_tested):
                 self._evaluate_correction(energy)
                 program.set_global(energy, select(is_finite(energy), energy, _ABOVE_ANY))
         super().evaluate_at_start()
@@ -46,7 +53,7 @@ class CorrectedPotential(SplitPotential):
         if self._plan.groups_without_force:
             program, error = self._program, var.energy_error
             program.set_global(error, select(step(_BLOWN_UP - abs(error)), error, _ABOVE_ANY**2))
-            with program.when(error <= _BLOWN_UP):
+            with program.when((error <= _BLOWN_UP) & self._is_any_tested):
                 self._evaluate_correction(var.end_correction)
                 program.add_to(error, (var.end_correction - var.start_correction) / var.kT)
 

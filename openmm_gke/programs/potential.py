@@ -101,8 +101,7 @@ class SplitPotential(Potential):
 
     def _add_groups_without_force(self, total: Symbol) -> None:
         for group in self._plan.groups_without_force:
-            with self._if_integrated(group):
-                self._program.add_to(total, self._unless_excluded("energy", group, var.excluded_groups))
+            self._program.add_to(total, self._unless_excluded("energy", group, var.excluded_groups))
 
     def check_groups(self) -> None:
         program = self._program

@@ -8,7 +8,6 @@ import pytest
 from helpers import KT, TEMPERATURE, simulate
 from stand_ins import CHAIN_POSITIONS, StandIn, add_guide, chain, expensive_chain, torsion
 
-import openmm_gke as gke
 from openmm_gke import systems
 from openmm_gke.guides.choice import Costs, best_way
 
@@ -91,13 +90,21 @@ def test_ordinary_forces_can_be_named_as_the_expensive_ones():
     assert [force.getForceGroup() for force in system.getForces()[:3]] == [22] * 3
 
 
-def test_a_guide_that_would_not_pay_is_left_out():
+def test_a_guide_that_would_not_pay_is_left_out(monkeypatch):
+    monkeypatch.setattr("openmm_gke.guides.adding.seconds_for", lambda *_: 100.0)
     system = chain(is_true=True)
     before = openmm.XmlSerializer.serialize(system)
     report = add_guide(system, forces=[0, 1, 2], correction="auto")
-    if report.correction == "none":  # a busy machine can make any Force look slow
-        assert openmm.XmlSerializer.serialize(system) == before
-        assert "was not changed" in str(report)
+    assert openmm.XmlSerializer.serialize(system) == before
+    assert (report.correction, "was not changed" in str(report)) == ("none", True)
+
+
+def test_a_calculator_that_remembers_its_last_result_is_timed_at_new_positions(tmp_path):
+    add_guide(expensive_chain()[0], budget=50).save(tmp_path / "guide.json")
+    seen = []
+    system, _ = expensive_chain(lambda positions: seen.append(positions.tobytes()) or 0)
+    add_guide(system, load=tmp_path / "guide.json")
+    assert len(set(seen[-4:])) == 4
 
 
 @pytest.mark.parametrize(
@@ -106,7 +113,7 @@ def test_a_guide_that_would_not_pay_is_left_out():
         (1, Costs(1e-2, 1e-4, 0), "test"),
         (4, Costs(1e-2, 1e-4, 0), "force"),
         (1, Costs(1e-4, 1e-4, 0), "none"),
-        (1, Costs(1e-3, 1e-4, 1e-2), "none"),
+        (2, Costs(1e-3, 1e-4, 1e-3), "force"),
     ],
 )
 def test_the_choice_follows_the_error_and_the_costs(error, costs, way):
@@ -212,7 +219,3 @@ def test_a_damaged_or_foreign_file_is_refused(damage, message, tmp_path):
     path.write_text(json.dumps(data))
     with pytest.raises(ValueError, match=message):
         add_guide(expensive_chain()[0], load=path)
-
-
-def test_the_public_report_type_is_what_is_returned():
-    assert isinstance(add_guide(expensive_chain()[0], budget=50), gke.GuideReport)

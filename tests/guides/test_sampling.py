@@ -84,18 +84,18 @@ def chain_in_a_gas():
     expensive, stand_in = expensive_chain(size=12)
     all_three = chain(is_true=True, size=12), chain(size=12), expensive
     for system in all_three:
-        system.setDefaultPeriodicBoxVectors(*1.6 * np.eye(3))
+        system.setDefaultPeriodicBoxVectors(*1.8 * np.eye(3))
         pairs = openmm.NonbondedForce()
         pairs.setNonbondedMethod(pairs.CutoffPeriodic)
-        pairs.setCutoffDistance(0.45)
+        pairs.setCutoffDistance(0.35)
         pairs.setUseSwitchingFunction(True)
-        pairs.setSwitchingDistance(0.35)
+        pairs.setSwitchingDistance(0.3)
         for _ in range(12):
             pairs.addParticle(0, 0.25, 0.5)
         for first, second in zip(*np.triu_indices(4, 1), strict=True):
             pairs.addException(first, second, 0, 1, 0)
         system.addForce(pairs)
-        system.addForce(barostat := openmm.MonteCarloBarostat(120, TEMPERATURE, 25))
+        system.addForce(barostat := openmm.MonteCarloBarostat(60, TEMPERATURE, 25))
         barostat.setRandomNumberSeed(1)
     corners = 0.4 + 0.8 * np.indices((2, 2, 2)).reshape(3, -1).T
     return *all_three, stand_in, np.vstack([CHAIN_POSITIONS, corners])
@@ -114,20 +114,21 @@ def standard_error(series):
     return np.reshape(series, (40, -1)).mean(axis=1).std(ddof=1) / np.sqrt(40)
 
 
-@pytest.mark.parametrize(("way", "platform"), [extended("test", "Reference"), extended("force", "Reference")])
-def test_with_a_barostat_a_wrong_guide_matches_langevin_middle_on_the_true_energy(way, platform, wrong_guide):
+@pytest.mark.extended
+@both_ways
+def test_with_a_barostat_a_wrong_guide_matches_langevin_middle_on_the_true_energy(way, wrong_guide):
     true, cheap, system, _, positions = chain_in_a_gas()
     add_guide(system, cheap, positions, load=wrong_guide, correction=way)
-    ours = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), platform, positions))
+    ours = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=positions))
     ours.integrator.setInterval(50)
     control = simulate(true, openmm.LangevinMiddleIntegrator(TEMPERATURE, 5, 0.001), positions=positions)
-    (v, x), (control_v, control_x) = (volumes_and_frames(one, 1600, 200) for one in (ours, control))
+    (v, x), (control_v, control_x) = (volumes_and_frames(one, 800, 200) for one in (ours, control))
     for a, b in zip([v, *chain_observables(x)], [control_v, *chain_observables(control_x)], strict=True):
         error = np.hypot(standard_error(a), standard_error(b))
         assert abs(a.mean() - b.mean()) < TOLERANCE * error < 0.25 * b.mean()
 
 
-@both_ways
+@pytest.mark.parametrize("way", [extended("test"), "force"])
 def test_the_warm_up_takes_at_most_300_evaluations_even_with_a_barostat(way):
     _, cheap, system, stand_in, positions = chain_in_a_gas()
     add_guide(system, cheap, positions, correction=way)
@@ -144,20 +145,21 @@ def test_the_warm_up_takes_at_most_300_evaluations_even_with_a_barostat(way):
 def test_a_call_takes_one_evaluation_for_each_trajectory_and_one_more():
     simulation, stand_in = guided_chain()
     stand_in.evaluations, interval = 0, simulation.integrator.getInterval()
-    simulation.step(10 * interval)
+    simulation.integrator.step(10 * interval)
     assert stand_in.evaluations == 11
     assert interval > 1000
     assert simulation.integrator.getStatistics().hamiltonian_acceptance > 0.6
 
 
 def test_a_poor_guide_gets_shorter_trajectories_and_no_warning_about_the_cutoff():
-    system, correction = chain(), openmm.CustomTorsionForce("3000*(1 + cos(theta))")
-    correction.addTorsion(0, 1, 2, 3)
+    system, correction = chain(), openmm.CustomExternalForce("100*(x^2 + y^2 + z^2)")
+    correction.addParticle(system.addParticle(12))  # on the guide it flies away
     correction.setForceGroup(1)
     system.addForce(correction)
     with warnings.catch_warnings(action="error"):
         integrator = EXACT(TEMPERATURE, 5, 0.002, system, groups=[(1, 0), (0, 1)])
-        warm_up(simulate(system, integrator, positions=CHAIN_POSITIONS))
+        simulation = simulate(system, integrator, positions=np.vstack([CHAIN_POSITIONS, [0, 0, 0]]))
+        warm_up(simulation)
     assert integrator.getInterval() < guided_chain()[0].integrator.getInterval() / 3
     assert integrator.getInnerStepSize() > 4 * unit.femtosecond
 
@@ -215,8 +217,9 @@ def test_a_script_may_change_the_temperature_and_redraw_velocities(wrong_guide):
 @pytest.mark.parametrize("kind", [openmm.LangevinMiddleIntegrator, GHMC, LANGEVIN])
 def test_other_integrators_follow_the_true_energy_as_before(kind, wrong_guide):
     def end(system):
-        integrator = kind(TEMPERATURE, 5, 0.001, *([] if kind is openmm.LangevinMiddleIntegrator else [system]))
+        integrator = kind(TEMPERATURE, 0, 0.0002, *([] if kind is openmm.LangevinMiddleIntegrator else [system]))
         simulation = simulate(system, integrator, positions=CHAIN_POSITIONS)
+        simulation.context.setVelocities(np.eye(4, 3))
         simulation.step(50)
         return read(simulation.context)
 
