@@ -9,7 +9,7 @@ import math
 import openmm
 
 from ..programs import variables as var
-from ..programs.alarm import LEAST_KEPT_SHARE
+from ..programs.alarm import FAR_OFF_ERROR, LEAST_KEPT_SHARE
 from ..programs.trajectory import RAMP
 from ..programs.variables import Trust
 from .binding import Binding
@@ -17,9 +17,10 @@ from .exact_segments import run_off_the_clock
 from .forces import may_be_a_signal
 
 # A correction that only enters the test. Lengths are in inner steps.
-_LENGTHS, _ROUNDS = (1024, 256, 64, 16), 24
+_LENGTHS, _ROUNDS = (1024, 256, 64, 16), 16
 _COST_OF_A_CORRECTION = 200  # inner steps: usual for a neural network on a GPU, and for xTB on a CPU
 _CLEARLY_BETTER = 1.3  # so few trials give the acceptance to about this factor
+_BACK_OFF, _CLEAN_FLOOR = 0.85, 0.9  # of the step, at each blow-up. Below this floor, large errors come at any step
 
 # A correction that is a slow force.
 _TRIAL_LENGTH, _EVALUATIONS = 10, 240
@@ -37,9 +38,20 @@ def calibrate_if_needed(binding: Binding) -> None:
         return
     kept = {name: variables[name] for name in (*var.COUNTERS, var.trust)}
     variables[var.trust] = Trust.NOTHING_TO_UPDATE  # a barostat would spend evaluations
+    if not plan.has_slow_correction and variables[var.floor_acceptance] > _CLEAN_FLOOR:
+        _avoid_slow_blow_ups(binding)
     _leave_failing_positions(binding)
     length = _shorten_step(binding) if plan.has_slow_correction else _best_length(binding)
     variables.update(kept | {var.deficit: 0, var.tuned_time: length * variables[var.inner_step]})
+
+
+def _avoid_slow_blow_ups(binding: Binding) -> None:
+    """Shorten the step if long trajectories on the guide blow up. The warm-up's trials are too short to show that."""
+    with binding.without_corrections():
+        for _ in range(_ROUNDS):
+            _acceptance(binding, _LENGTHS[0])
+            if not abs(binding.variables[var.energy_error]) < FAR_OFF_ERROR:
+                binding.variables[var.inner_step] *= _BACK_OFF
 
 
 def _leave_failing_positions(binding: Binding) -> None:
