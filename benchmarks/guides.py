@@ -31,7 +31,7 @@ from openmm_gke import analysis, systems
 STAND_IN_STEP = 0.002  # ps. A correlation time does not depend on the step, so the run on the guide takes a longer one
 CONTROL_STEPS = (0.005, 0.0045, 0.004, 0.0035, 0.003, 0.0025)
 INTERVALS_PER_REPORT = 4
-TIMED_STEPS = 40
+TIMED_STEPS, SHORT_RUN = 40, 8000
 
 
 def xtb():
@@ -140,12 +140,10 @@ class Trial:
         model, plain = self._model(with_guide=True, correction="test"), self._simulation(self._model(), middle(0.001))
         if prepare:
             gke.prepare_system(model.system)
-        integrator = gke.ExactLangevinIntegrator(300, 1, 0.001, system=model.system)
-        simulation, warm_up, run, baseline, angles = self._simulation(model, integrator), Cost(), Cost(), Cost(), []
+        warm_up, run, baseline, angles = Cost(), Cost(), Cost(), []
         with warm_up.adding():
-            while not integrator.isWarmedUp():
-                simulation.step(100)
-        integrator.resetStatistics()
+            simulation = self._warmed_up(model)
+        integrator = simulation.integrator
         steps = INTERVALS_PER_REPORT * integrator.getInterval()
         reports, volumes = round(1000 * self._case.lengths[0] / steps), []
         for report in range(reports):
@@ -167,6 +165,21 @@ class Trial:
             "evaluations of a step": baseline.evaluations / baseline.steps,
             "seconds of a step": baseline.seconds / baseline.steps,
         }
+
+    def short_trajectories(self, with_guide):
+        """Return the fs for each evaluation and the acceptance, with the correction as a slow force or with no guide."""
+        model, cost = self._model(with_guide, correction="force"), Cost()
+        simulation = self._warmed_up(model)
+        with cost.adding():
+            simulation.step(SHORT_RUN)
+        return [SHORT_RUN / cost.evaluations, simulation.integrator.getStatistics().hamiltonian_acceptance]
+
+    def _warmed_up(self, model):
+        simulation = self._simulation(model, gke.ExactLangevinIntegrator(300, 1, 0.001, system=model.system))
+        while not simulation.integrator.isWarmedUp():
+            simulation.step(100)
+        simulation.integrator.resetStatistics()
+        return simulation
 
     def on_the_guide(self, step, hydrogen_mass=None):
         """Return LangevinMiddle's effective samples in each ps, or None if it blows up."""
@@ -242,6 +255,9 @@ def main(names):
         print(f"  the control is stable at {1000 * control[0]:g} fs", flush=True)
         for label, prepare in (("the new line", False), ("with prepare_system", True)):
             describe(label, results.get(label, trial.guided, prepare), baseline, control)
+        for label, with_guide in (("as a slow force", True), ("with no guide", False)) if name == "dipeptide" else ():
+            span, acceptance = results.get(label, trial.short_trajectories, with_guide)
+            print(f"  {label}: {span:.2f} fs for each evaluation, acceptance {acceptance:.2f}", flush=True)
 
 
 if __name__ == "__main__":

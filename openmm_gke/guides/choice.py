@@ -14,7 +14,7 @@ from ..integrators.lending import system_with_only
 
 _LARGEST_ERROR_FOR_THE_TEST = 2.5  # kT. Beyond it, stalls last for hundreds of trajectories
 # What one expensive evaluation buys, in fs. benchmarks/guides.py measures both.
-_TESTED_TIME, _KICKED_TIME = 1000, 2.5
+_TESTED_TIME, _KICKED_TIME = 1000, 2
 _STEP_OF_THE_REST = 2  # fs
 _WORTHWHILE = 1.3  # the integrator can gain this much with no guide, by a step longer than 1 fs
 _TIMINGS = 5

@@ -23,10 +23,9 @@ _CLEARLY_BETTER = 1.3  # so few trials give the acceptance to about this factor
 _BACK_OFF, _CLEAN_FLOOR = 0.85, 0.9  # of the step, at each blow-up. Below this floor, large errors come at any step
 
 # A correction that is a slow force.
-_TRIAL_LENGTH, _EVALUATIONS = 10, 240
-_PRODUCTION_LENGTH = 32  # a resonance can grow along a trajectory, so this stays near what was tried
-_KEPT_SHARE = 0.7  # of the floor
-_GAIN, _GAIN_DELAY = 1.5, 2  # on ln(step): the first rejection shortens it by two fifths
+_KICKED_LENGTH, _EVALUATIONS = 16, 260  # a resonance grows along a trajectory, so production keeps the trials' length
+_KEPT_SHARE = 0.85  # of the floor. It is high, since a rejection undoes the motion of many such short trajectories
+_GAIN, _GAIN_DELAY = 1.5, 3  # on ln(step): the first rejection shortens it by a third
 
 _ESCAPES = 10  # trajectories on the guide, to leave positions at which a correction raises
 
@@ -90,11 +89,11 @@ def _shorten_step(binding: Binding) -> int:
     variables, spent, rates = binding.variables, 0.0, list[float]()
     longest, goal = variables[var.inner_step], _KEPT_SHARE * variables[var.floor_acceptance]
     while spent < _EVALUATIONS:
-        rates.append(_acceptance(binding, _TRIAL_LENGTH))
+        rates.append(_acceptance(binding, _KICKED_LENGTH))
         spent += 1 + variables[var.n_drifts] / binding.description.plan.drifts_per_substep
         factor = math.exp(_GAIN * (rates[-1] - goal) / (len(rates) + _GAIN_DELAY - 1))
         variables[var.inner_step] = min(longest, variables[var.inner_step] * factor)
     latest = rates[len(rates) // 2 :]
     reached = sum(latest) / len(latest) / LEAST_KEPT_SHARE
     variables[var.floor_acceptance] = min(variables[var.floor_acceptance], reached)  # what the alarm expects
-    return _PRODUCTION_LENGTH
+    return _KICKED_LENGTH
