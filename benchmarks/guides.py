@@ -167,7 +167,7 @@ class Trial:
         }
 
     def short_trajectories(self, with_guide):
-        """Return the fs for each evaluation and the acceptance, with the correction as a slow force or with no guide."""
+        """Return the fs for each evaluation and the acceptance: with a slow correction, or with no guide."""
         model, cost = self._model(with_guide, correction="force"), Cost()
         simulation = self._warmed_up(model)
         with cost.adding():

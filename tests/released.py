@@ -3,6 +3,7 @@
 `data/format1.zip` was written by running this file against that release (commit faf37e4). Never write it again.
 `data/exact1.zip` holds the first format of ExactLangevinIntegrator and of `groups=`, and the same goes for it.
 So it does for `data/exact1_midway.zip`, which commit a05ff57 wrote with the argument `midway`.
+`data/guided1.zip` is from version 0.3.0, with the argument `guided`. It holds a saved guide and the runs on it.
 """
 
 import contextlib
@@ -29,9 +30,11 @@ from helpers import (
     read,
     simulate,
     split_oscillators,
+    warm_up,
     with_rigid_bodies,
 )
 from openmm import app
+from stand_ins import CHAIN_POSITIONS, add_guide, chain
 
 import openmm_gke as gke
 from openmm_gke import analysis, kinetic, systems
@@ -85,12 +88,12 @@ def steps_of(name):
 
 
 def is_in_first_release(name):
-    return not name.startswith(("exact", "groups", "midway"))
+    return not name.startswith(("exact", "groups", "midway", "guided"))
 
 
 @functools.cache
 def stored(name):
-    later = "exact1_midway.zip" if name.startswith("midway/") else "exact1.zip"
+    later = {"midway": "exact1_midway.zip", "guided": "guided1.zip"}.get(name.partition("/")[0], "exact1.zip")
     with zipfile.ZipFile(ARCHIVE if is_in_first_release(name) else DATA / later) as archive:
         return archive.read(name)
 
@@ -157,11 +160,34 @@ def run_folder(*flags):
     return files
 
 
+def guided_files(way):
+    system, state = chain(is_true=True), io.StringIO()
+    with tempfile.TemporaryDirectory() as folder:
+        add_guide(system, forces=[0, 1, 2], correction=way).save(path := Path(folder) / "guide.json")
+        guide = path.read_text()
+    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=CHAIN_POSITIONS))
+    simulation.step(1000)
+    simulation.saveState(state)
+    energy = simulation.context.getState(energy=True, groups={21}).getPotentialEnergy()._value
+    expected = {"x": read(simulation.context)[0].tolist(), "interval": simulation.integrator.getInterval()}
+    return {
+        "guide.json": guide,
+        "system.xml": openmm.XmlSerializer.serialize(system),
+        "integrator.xml": openmm.XmlSerializer.serialize(simulation.integrator),
+        "integrator.pickle": pickle.dumps(simulation.integrator),
+        "state.xml": state.getvalue(),
+        "context.chk": simulation.context.createCheckpoint(),
+        "expected.json": json.dumps(expected | {"energy of the guide": energy}),
+    }
+
+
 def in_folder(folder, files):
     return {f"{folder}/{name}": contents for name, contents in files.items()}
 
 
 def files_to_store(names):
+    if names == ["guided"]:
+        return in_folder("guided/test", guided_files("test")) | in_folder("guided/force", guided_files("force"))
     if names == ["midway"]:
         files = run_folder("--steps=610", "--interval=100", "--seed=1")
         for name, arguments in MIDWAY.items():

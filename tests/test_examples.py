@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 
 EXAMPLES = {
     "wca_fluid.py": ([], "momenta.png"),
+    "guided_xtb.py": (["300", "20000"], "dipeptide.dcd"),
     "hitting_times.py": ([], None),
     "replica_exchange.py": (["3"], "exchange.nc"),
     "choose_energy.py": (["5000"], "comparison/compare.png"),

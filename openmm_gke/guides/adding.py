@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from .._arguments import BOLTZMANN, Amount, Array, integer, one_of, positive, without_units
 from ..integrators.forces import has_energy
-from ..integrators.guided import GuidedGroups, is_of_a_guide
+from ..integrators.guided import GuidedGroups, has_guide
 from ..programs.particles import checked_system
 from .choice import Costs, Gain, best_way, expected_gain, seconds_for
 from .edit import free_groups, guide_forces, insert
@@ -86,7 +86,7 @@ def add_guide(
     began, system = time.perf_counter(), checked_system(system)
     if not isinstance(cheap_system, openmm.System) or cheap_system.this == system.this:
         raise ValueError("cheap_system must be a second openmm.System, with a classical force field for the same atoms")
-    if any(map(is_of_a_guide, system.getForces())):
+    if has_guide(system):
         raise ValueError("system has a guide already; create the System anew to fit another")
     kelvin, budget = positive("temperature", temperature, unit.kelvin), integer("budget", budget, _SMALLEST_BUDGET)
     one_of("correction", correction, ("auto", "test", "force"))

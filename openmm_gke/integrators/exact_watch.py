@@ -10,7 +10,7 @@ from ..programs.stages import FLOOR_KNOWN, SETTLED, TUNED
 from ..programs.verdicts import is_frozen
 from .binding import Binding
 from .gradients import gradient_complaint
-from .guided import GuidedGroups
+from .guided import has_guide
 from .obstacles import floor_variance, obstacle
 from .short_calls import HANDED_IN, HandedInForces, short_call_complaint
 from .statistics import LowAcceptanceWarning, read_counters, statistics_of
@@ -26,7 +26,7 @@ _STALLED = (
 )
 _UNUSED_GUIDE = (
     "The System has a guide that this integrator does not use, so the run is exact but gains nothing. Create the "
-    "integrator after add_guide, and leave out groups=."
+    "integrator after add_guide, leave out groups=, and do not change the force groups that add_guide has set."
 )
 
 
@@ -48,7 +48,7 @@ class ExactWatch:
     def note_warm_up(self, binding: Binding, counter_before: float) -> None:
         """Note that the warm-up has advanced from `counter_before`."""
         variables, system = binding.variables, binding.context.getSystem()
-        if counter_before == 0 and not binding.description.plan.corrections and GuidedGroups.of(system):
+        if counter_before == 0 and not binding.description.plan.corrections and has_guide(system):
             self._warn("guide", _UNUSED_GUIDE)
         ends_a_stage = any(counter_before < end <= variables[var.warm_up_counter] for end in (SETTLED, TUNED))
         if ends_a_stage and "gradient" not in self._given and (complaint := gradient_complaint(binding.context)):

@@ -19,12 +19,23 @@ class GuidedGroups:
 
     @classmethod
     def of(cls, system: openmm.System) -> "GuidedGroups | None":
-        """Return them, if `system` has a guide and they are still apart."""
-        group_of = {force.getName(): force.getForceGroup() for force in system.getForces()}
+        """Return them, if `system` has a guide and the script has not regrouped its Forces or the expensive ones."""
+        forces = system.getForces()
+
+        def groups_of(name: str) -> set[int]:
+            return {force.getForceGroup() for force in forces if force.getName() == name}
+
+        others = {force.getForceGroup() for force in forces if not is_of_a_guide(force)}
         for way, name in MINUS_GUIDE.items():
-            if {GUIDE, name} <= group_of.keys() and group_of[GUIDE] != group_of[name]:
-                return cls(group_of[GUIDE], group_of[name], gives_force=way == "force")
+            plus, minus = groups_of(GUIDE), groups_of(name)
+            if len(plus) == len(minus) == 1 and minus <= others - plus:
+                return cls(plus.pop(), minus.pop(), gives_force=way == "force")
         return None
+
+
+def has_guide(system: openmm.System) -> bool:
+    """Return whether `system` holds a guide's Forces, in whatever groups."""
+    return any(map(is_of_a_guide, system.getForces()))
 
 
 def is_of_a_guide(force: openmm.Force) -> bool:

@@ -9,6 +9,7 @@ from openmm import unit
 
 from ..integrators.forces import EWALD_METHODS, unknown_kinds
 from ..integrators.groups import BONDED, FAST_GROUP, bonded_forces, groups_in_use, prepared_groups
+from ..integrators.guided import GuidedGroups
 from .differences import Settings, changes
 from .masses import WATER_MASSES, Molecules, reader_of_masses, set_masses
 
@@ -108,6 +109,8 @@ def prepare_system(
 
 def _split_forces(system: openmm.System, report: Preparation, is_asked: bool) -> None:
     used, bonded = groups_in_use(system), bonded_forces(system)
+    if guided := GuidedGroups.of(system):
+        used = {group: forces for group, forces in used.items() if group not in (guided.guide, guided.correction)}
     if prepared_groups(system):
         report.left_alone.append("The force groups, since the bonded forces have their fast group already.")
     elif FAST_GROUP in used or any(force.getForceGroup() for force in bonded) or (any(used) and not is_asked):

@@ -122,19 +122,13 @@ def test_each_kind_of_system_keeps_its_energy_and_is_guided(name, monkeypatch):
         assert acceptance(simulation) > 0.2
 
 
-@pytest.mark.parametrize("kind", ["pure", "interpolated", "in water"])
-def test_prepare_system_does_the_same_before_and_after_add_guide(kind, tmp_path):
-    def settings(system):
-        masses = [system.getParticleMass(atom)._value for atom in range(system.getNumParticles())]
-        return masses, EXACT(TEMPERATURE, 5, 0.001, system)._description.plan.groups
-
-    (first, cheap, positions, *_), second = built(**KINDS[kind]), built(**KINDS[kind])[0]
-    add_guide(first, cheap, positions, budget=50).save(tmp_path / "guide.json")
-    gke.prepare_system(first)
-    assert settings(first)[0][1:22].count(3) + settings(first)[0][:1].count(3) >= 3
-    gke.prepare_system(second)
-    add_guide(second, cheap, positions, load=tmp_path / "guide.json")
-    assert settings(second)[1] == settings(first)[1]
+def test_prepare_system_sees_the_guides_bonds_and_keeps_its_groups():
+    system, cheap, positions, _ = built(region=ACETYL)
+    add_guide(system, cheap, positions, budget=50)
+    gke.prepare_system(system)
+    masses = [system.getParticleMass(atom)._value for atom in ACETYL]
+    assert min(masses) > 1.5
+    assert sorted(EXACT(TEMPERATURE, 5, 0.001, system).getGroups()) == [(0, 1), (20, 2), (21, 2), (22, 0)]
 
 
 @pytest.mark.extended

@@ -39,7 +39,7 @@ from stand_ins import (
 
 import openmm_gke as gke
 
-pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:.*atoms carry")
+pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:.*atoms carry", "ignore:100 trajectories")
 
 both_ways = pytest.mark.parametrize("way", ["test", "force"])
 
@@ -69,10 +69,12 @@ def frames(simulation, count=800, between=None):
     ],
 )
 def test_a_wrong_guide_gives_the_averages_of_quadrature(way, platform, energy, wrong_guide):
-    simulation, _ = guided_chain(way, platform, energy, load=wrong_guide)
+    simulation, stand_in = guided_chain(way, platform, energy, load=wrong_guide)
+    stand_in.fault = lambda positions: -1e9  # as from core electrons. Single precision would round it to 25 kT
     assert chain_deviation(frames(simulation, 500 if "OpenCL" in platform else 1200)) < TOLERANCE
 
 
+@pytest.mark.extended
 def test_control_testing_a_wrong_guides_own_energy_misses(wrong_guide, monkeypatch):
     monkeypatch.setattr("openmm_gke.programs.potential.SplitPotential._add_groups_without_force", lambda *_: None)
     simulation, _ = guided_chain(energy=ENERGY, load=wrong_guide)
@@ -192,7 +194,7 @@ def fails_at_gauche_plus(kind):
 
 
 @pytest.mark.filterwarnings("ignore:A Force raised")
-@pytest.mark.parametrize("kind", ["raises", "nan"])
+@pytest.mark.parametrize("kind", ["raises", extended("nan")])
 def test_positions_at_which_the_force_fails_are_left_out_of_the_fit_and_of_the_run(kind):
     system, _ = expensive_chain(fails_at_gauche_plus(kind))
     assert add_guide(system, budget=150).error < 0.3
@@ -240,6 +242,7 @@ def test_reporters_show_the_true_energy():
 
 
 @both_ways
+@pytest.mark.one_case_in(2)
 def test_a_checkpoint_continues_the_very_same_run_in_copies(way):
     simulation, _ = guided_chain(way)
     checkpoint, steps = simulation.context.createCheckpoint(), 3 * simulation.integrator.getInterval()
@@ -259,6 +262,7 @@ def test_a_checkpoint_continues_the_very_same_run_in_copies(way):
 
 
 @both_ways
+@pytest.mark.one_case_in(2)
 @pytest.mark.filterwarnings("ignore:The System or its state has changed")
 def test_a_retune_is_frugal_too(way):
     simulation, stand_in = guided_chain(way)
@@ -296,9 +300,15 @@ def test_a_selection_of_force_groups_that_drops_the_guide_is_refused():
         simulate(system, integrator, positions=CHAIN_POSITIONS).step(1)
 
 
-def test_an_integrator_that_was_made_before_the_guide_names_the_order():
+@pytest.mark.parametrize("mistake", ["integrator first", "a group for each Force", "expensive Force moved"])
+def test_a_guide_that_goes_unused_draws_a_warning(mistake):
     system, _ = expensive_chain()
     integrator = EXACT(TEMPERATURE, 5, 0.002, system)
     add_guide(system)
+    if mistake != "integrator first":
+        for index, force in enumerate(system.getForces()[: 1 if "moved" in mistake else None]):
+            force.setForceGroup(index)
+        integrator = EXACT(TEMPERATURE, 5, 0.002, system)
+    assert not integrator.getGroups()
     with pytest.warns(UserWarning, match="after add_guide"):
         simulate(system, integrator, positions=CHAIN_POSITIONS).step(1)

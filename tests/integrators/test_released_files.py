@@ -13,6 +13,7 @@ import released
 from helpers import (
     DATA,
     ENERGY,
+    EXACT,
     GHMC,
     LANGEVIN,
     TEMPERATURE,
@@ -21,6 +22,7 @@ from helpers import (
     warm_up,
 )
 from released import variable_names
+from stand_ins import add_guide, chain
 
 import openmm_gke as gke
 
@@ -134,6 +136,28 @@ def test_a_released_state_of_the_other_class_is_told_apart(name, kind, energy, c
     load(name, carrier, simulation.context)
     assert simulation.integrator.getTemperature()._value == pytest.approx(TEMPERATURE)
     assert simulation.integrator.getStatistics().steps == 0
+
+
+@every_way_to_open
+@pytest.mark.parametrize("way", ["test", "force"])
+@pytest.mark.one_case_in(3)
+def test_a_released_guided_run_continues_on_its_stored_system_or_its_saved_guide(way, source, carrier, tmp_path):
+    name = f"guided/{way}"
+    if source == "new":
+        (path := tmp_path / "guide.json").write_bytes(released.stored(f"{name}/guide.json"))
+        add_guide(system := chain(is_true=True), forces=[0, 1, 2], correction=way, load=path)
+    else:
+        system = openmm.XmlSerializer.deserialize(released.stored(f"{name}/system.xml").decode())
+    new, expected = EXACT(TEMPERATURE, 5, 0.002, system), json.loads(released.stored(f"{name}/expected.json"))
+    assert variable_names(new) == variable_names(opened(name, "pickle"))
+    simulation = simulate(system, new if source == "new" else opened(name, source))
+    load(name, carrier, simulation.context)
+    assert np.array_equal(read(simulation.context)[0], expected["x"])
+    energy = simulation.context.getState(energy=True, groups={21}).getPotentialEnergy()._value
+    assert energy == pytest.approx(expected["energy of the guide"])
+    assert (simulation.integrator.isWarmedUp(), simulation.integrator.getInterval()) == (True, expected["interval"])
+    simulation.step(5 * expected["interval"])
+    assert simulation.integrator.getStatistics().hamiltonian_acceptance > 0.5
 
 
 def test_released_pickles_of_energies_and_results_open():

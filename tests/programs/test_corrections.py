@@ -12,7 +12,6 @@ from helpers import (
     TEMPERATURE,
     TOLERANCE,
     XI_SQUARED,
-    core,
     deviation,
     extended,
     misses,
@@ -34,7 +33,7 @@ from openmm_gke import kinetic
 pytestmark = pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:The script stops")
 
 GROUPS = [(1, 0), (0, 1)]
-tested_integrators = pytest.mark.parametrize("kind", [GHMC, EXACT], ids=["ghmc", "exact"])
+both_with_a_test = pytest.mark.parametrize("kind", [GHMC, EXACT], ids=["ghmc", "exact"])
 
 
 def integrator_for(kind, system, energy=ENERGY, groups=GROUPS):
@@ -68,14 +67,15 @@ def test_a_wrong_guide_is_exact_with_constraints_and_another_kinetic_energy(kind
     assert worst_deviation(kind, platform, 600 if "OpenCL" in platform else 1500) < TOLERANCE
 
 
-@tested_integrators
+@both_with_a_test
 def test_control_testing_the_guides_energy_alone_misses(kind, monkeypatch):
     monkeypatch.setattr("openmm_gke.programs.potential.SplitPotential._add_groups_without_force", lambda *_: None)
     assert misses(lambda: worst_deviation(kind, "Reference"))
 
 
-@tested_integrators
+@both_with_a_test
 @pytest.mark.parametrize("platform", ["Reference", "OpenCL-mixed"])
+@pytest.mark.one_case_in(2)
 def test_the_tested_energy_sees_virtual_sites_where_they_belong(kind, platform):
     system, spring = oscillators([2.0, 2.0], anharmonicity=0), openmm.CustomExternalForce("2*(x^2 + y^2 + z^2)")
     system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
@@ -87,7 +87,7 @@ def test_the_tested_energy_sees_virtual_sites_where_they_belong(kind, platform):
     assert deviation(x[:, 2] ** 2, KT / 8) < TOLERANCE
 
 
-@tested_integrators
+@both_with_a_test
 @pytest.mark.parametrize("name", ["per particle", "modes"])
 @pytest.mark.one_case_in(4)
 def test_collective_kinetic_energies_stay_exact(kind, name):
@@ -97,7 +97,7 @@ def test_collective_kinetic_energies_stay_exact(kind, name):
     assert deviation(reduced(x) ** 2, XI_SQUARED) < TOLERANCE
 
 
-@tested_integrators
+@both_with_a_test
 def test_the_group_gives_no_force(kind, no_jitter, without_the_test):
     def end(system, groups):
         integrator = integrator_for(kind, system, groups=groups)
@@ -118,7 +118,7 @@ def test_the_unadjusted_integrator_refuses_it():
         LANGEVIN(TEMPERATURE, 1, 0.1, wrongly_guided_oscillators(), groups=GROUPS)
 
 
-@tested_integrators
+@both_with_a_test
 @pytest.mark.parametrize("change", ["parameter", "per-particle", "positions"])
 @pytest.mark.one_case_in(3)
 def test_a_change_between_calls_does_not_leave_a_stale_energy(kind, change):
@@ -145,7 +145,7 @@ def test_a_change_between_calls_does_not_leave_a_stale_energy(kind, change):
     assert oscillator_deviation(*sample(simulation, 1500, 2, between)) < TOLERANCE
 
 
-@pytest.mark.parametrize(("kind", "platform"), [(GHMC, "Reference"), (EXACT, "CPU"), core(EXACT, "OpenCL-mixed")])
+@pytest.mark.parametrize(("kind", "platform"), [(GHMC, "Reference"), (EXACT, "CPU"), (EXACT, "OpenCL-mixed")])
 def test_a_trajectory_evaluates_the_group_once(kind, platform, monkeypatch, unchecked_gradients):
     monkeypatch.setattr("openmm_gke.integrators.forces._PLAIN", {"PythonForce", "CustomExternalForce"})
     system, rest = wrongly_guided_oscillators(), wrongly_guided_oscillators()
@@ -163,7 +163,7 @@ def test_a_trajectory_evaluates_the_group_once(kind, platform, monkeypatch, unch
     assert stand_in.evaluations == statistics.hamiltonian_attempts + 1
 
 
-@tested_integrators
+@both_with_a_test
 def test_a_member_of_a_compound_integrator_is_exact(kind):
     system, compound = wrongly_guided_oscillators(), openmm.CompoundIntegrator()
     compound.addIntegrator(integrator_for(kind, system))

@@ -28,6 +28,7 @@ from helpers import (
     split_oscillators,
     with_rigid_bodies,
 )
+from stand_ins import add_guide, chain
 
 import openmm_gke as gke
 from openmm_gke import kinetic
@@ -154,6 +155,13 @@ def test_the_self_tuning_integrator_and_multiple_time_steps_compile(tmp_path):
     with_rigid_bodies(system)
     integrator = EXACT(300, 1, 0.1, system, kinetic.ByAtoms([(range(6), ENERGY)]), [(0, 1), (1, 2), (2, 2)])
     assert not compile_for_cuda(system, integrator, tmp_path, ["single", "mixed"])
+
+
+@pytest.mark.parametrize("way", ["test", "force"])
+def test_corrections_compile(way, tmp_path):
+    system = chain(is_true=True)
+    add_guide(system, forces=[0, 1, 2], correction=way)
+    assert not compile_for_cuda(system, EXACT(300, 1, 0.002, system), tmp_path, ["mixed"])
 
 
 def test_control_a_power_that_cuda_lacks_fails_to_compile(tmp_path):

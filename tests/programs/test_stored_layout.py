@@ -17,7 +17,7 @@ def python_names():
 
 
 def test_every_stored_variable_has_a_name_in_python_and_no_other_has():
-    plan = SelfTuningPlan(groups=[(0, 1), (1, 2)])
+    plan = SelfTuningPlan(groups=[(2, 0), (0, 1), (1, 2)], corrections=(2,))
     unnamed = {*variables.SCRATCH_GLOBALS, *variables.SCRATCH_PER_DOF, *(level.kick_time for level in plan.levels)}
     stored = [symbol for kind in plan.variables for symbol in kind]
     assert len(stored) == len(set(stored))
