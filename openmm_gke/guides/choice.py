@@ -12,7 +12,7 @@ from .._arguments import Array
 from .._platforms import choose_platform
 from ..integrators.lending import system_with_only
 
-_LARGEST_ERROR_FOR_THE_TEST = 2.5  # kT. Beyond it, stalls last for hundreds of trajectories
+_LARGEST_ERROR_FOR_THE_TEST = 3  # kT. Beyond it, stalls last for hundreds of trajectories
 # What one expensive evaluation buys, in fs. benchmarks/guides.py measures both.
 _TESTED_TIME, _KICKED_TIME = 1000, 2
 _STEP_OF_THE_REST = 2  # fs

@@ -11,7 +11,7 @@ from .model import Guide
 _CHOICES = {
     "test": "The guide moves the atoms, and the expensive energy enters the Metropolis test only.",
     "force": "The guide moves the atoms, and the expensive Forces correct it every few femtoseconds. With the test "
-    "alone the gain can be far larger, but that needs an error below about 2 kT and a cheap rest of the System.",
+    "alone the gain can be far larger, but that needs an error below about 3 kT and a cheap rest of the System.",
     "none": "The System was not changed, since a guide would not make it faster. "
     'To add one all the same, pass correction="test" or "force".',
 }
@@ -32,7 +32,7 @@ class GuideReport:
     correction: str
     """How that difference enters the dynamics: "test", "force", or "none" if the System was not changed."""
     gain_per_evaluation: float
-    """The expected gain over one expensive evaluation in each femtosecond. It is good to a factor of about 3."""
+    """The expected gain over one expensive evaluation in each fs. It is rough, and low for a flexible molecule."""
     gain_per_second: float
     """The same in time."""
     _guide: Guide = field(repr=False)
