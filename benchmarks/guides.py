@@ -60,11 +60,12 @@ class Case:
     molecule: object
     calculator: object
     lengths: tuple[float, float]
+    is_prepared_too: bool = True
 
 
 CASES = {
     "dipeptide": Case(systems.alanine_dipeptide, xtb, (2000, 1200)),
-    "solvated": Case(molecules.solvated_dipeptide, xtb, (1100, 700)),
+    "solvated": Case(molecules.solvated_dipeptide, xtb, (2000, 700), is_prepared_too=False),
     "tripeptide": Case(molecules.tripeptide, xtb, (2000, 2000)),
     "drug": Case(lambda: molecules.from_smiles(molecules.LIDOCAINE), xtb, (1200, 1200)),
     "ani": Case(systems.alanine_dipeptide, ani, (2000, 1200)),
@@ -158,6 +159,7 @@ class Trial:
         return vars(run) | {
             "samples": self._samples(angles),
             "samples of the volume": analysis.estimate(volumes).effective_samples,
+            "angles": np.degrees(angles).round().astype(int).tolist(),
             "warm-up": warm_up.evaluations,
             "acceptance": integrator.getStatistics().hamiltonian_acceptance,
             "inner step": integrator.getInnerStepSize().value_in_unit(unit.femtosecond),
@@ -253,7 +255,9 @@ def main(names):
             results.get("control", trial.control),
         )
         print(f"  the control is stable at {1000 * control[0]:g} fs", flush=True)
-        for label, prepare in (("the new line", False), ("with prepare_system", True)):
+        for label, prepare in (("the new line", False), ("with prepare_system", True))[
+            : 1 + CASES[name].is_prepared_too
+        ]:
             describe(label, results.get(label, trial.guided, prepare), baseline, control)
         for label, with_guide in (("as a slow force", True), ("with no guide", False)) if name == "dipeptide" else ():
             span, acceptance = results.get(label, trial.short_trajectories, with_guide)

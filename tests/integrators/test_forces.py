@@ -117,7 +117,7 @@ def test_control_sampling_misses_if_the_motion_remover_is_not_undone(monkeypatch
 
 def test_control_sampling_misses_if_the_motion_remover_runs(monkeypatch):
     monkeypatch.setattr("openmm_gke.programs.barostats.keeping_velocities", lambda program: nullcontext())
-    monkeypatch.setattr(ForceBehaviour, "of", lambda system: ForceBehaviour(Trust.FORCES_CONSTANT, False, False))
+    monkeypatch.setattr(ForceBehaviour, "of", lambda system: ForceBehaviour(Trust.FORCES_CONSTANT, False, False, True))
     with must_miss():
         test_sampling_is_exact_with_a_motion_remover_alone(GHMC)
 

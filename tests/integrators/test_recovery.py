@@ -334,7 +334,7 @@ def test_ctrl_c_in_a_rehearsal_undoes_it():
     start, x, first = simulation.currentStep, read(simulation.context)[0], inner_step(simulation)
 
     def trace(frame, event, argument):
-        if frame.f_code.co_name == "_rehearse_trajectory" and next(calls) == 100:
+        if frame.f_code.co_name == "run_off_the_clock" and next(calls) == 100:
             raise KeyboardInterrupt
 
     sys.settrace(trace)
