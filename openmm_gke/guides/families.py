@@ -12,7 +12,8 @@ from .terms import Family
 
 _MOST_COEFFICIENTS = 9000  # their normal equations take 650 MB
 _WIDTH_IN_SPREADS, _LEAST_WIDTH = 4, 0.01  # the second serves a constrained distance, in nm
-_FAR_CENTRE, _FAR_WIDTH = 0.35, 0.2  # nm: most of the detail goes to contacts and hydrogen bonds
+# nm. Most of the detail goes to close contacts, where a Lennard-Jones wall is far too steep and the run would stall.
+_FAR_CENTRE, _FAR_WIDTH = 0.26, 0.11
 _STRAIGHT = 0.9  # the cosine of 26°
 
 
@@ -46,7 +47,7 @@ def _families(molecule: Molecule, labels: list[int], frames: Array, box: Array |
         return found
 
     def near(terms: dict[Atoms, tuple]) -> Family:
-        blank = _blank(terms, functions=4, prior=3)
+        blank = _blank(terms, functions=4, prior=10)
         values, size = measure(frames, blank.atoms, box)[0], len(blank.coefficients)
         of_set = [values[:, blank.sets == index] for index in range(size)]
         centres, spreads = np.array([(part.mean(), part.std()) for part in of_set])[blank.sets].T
@@ -60,9 +61,9 @@ def _families(molecule: Molecule, labels: list[int], frames: Array, box: Array |
     torsions = _well_defined(torsions, frames, box)
     return [
         *(near(terms) for terms in (pairs(1, 3, labels), angles) if terms),
-        *_if_any(torsions, functions=8, prior=1),
-        *_if_any(pairs(4, 5, labels), functions=7, prior=0.3),
-        *_if_any(pairs(4, np.inf, kinds), functions=7, prior=1),
+        *_if_any(torsions, functions=8, prior=3),
+        *_if_any(pairs(4, 5, labels), functions=7, prior=1.5),
+        *_if_any(pairs(4, np.inf, kinds), functions=7, prior=5),
     ]
 
 
