@@ -1,4 +1,4 @@
-"""Guides for the Systems that openmm-ml builds. A second force field stands in for the model, except in one test."""
+"""Guides for the Systems that openmm-ml builds. Cheap calculators stand in for the model, except in one test."""
 
 import itertools
 
@@ -17,9 +17,32 @@ from openmm_gke import systems
 pytestmark = pytest.mark.filterwarnings("ignore:The script stops")
 
 EV = ase.units.kJ / ase.units.mol
+ACETYL = range(6)
 
 
-class Model:
+class StretchedPeptide:
+    """An ASE calculator with the dipeptide's force field, but with longer bonds."""
+
+    def __init__(self):
+        self._system = systems.alanine_dipeptide().system
+        (bonds,) = (force for force in self._system.getForces() if isinstance(force, openmm.HarmonicBondForce))
+        for index in range(bonds.getNumBonds()):
+            *atoms, length, stiffness = bonds.getBondParameters(index)
+            bonds.setBondParameters(index, *atoms, 1.04 * length, stiffness)
+        self._context = simulate(self._system, openmm.VerletIntegrator(1)).context
+
+    def __reduce__(self):
+        return StretchedPeptide, ()
+
+    def get_potential_energy(self, atoms):
+        self._context.setPositions(atoms.positions / 10)
+        return self._context.getState(energy=True).getPotentialEnergy()._value * EV
+
+    def get_forces(self, atoms):
+        return self._context.getState(forces=True).getForces(asNumpy=True)._value * EV / 10
+
+
+class Springs:
     """An ASE calculator with springs between the atoms that are close in `positions`, and repulsion between others."""
 
     def __init__(self, positions):
@@ -29,8 +52,6 @@ class Model:
 
     def _pairs(self, atoms):
         vectors = (atoms.positions[:, None] - atoms.positions) / 10
-        if atoms.pbc.any():
-            vectors -= np.round(vectors / (sides := atoms.cell.lengths() / 10)) * sides
         r = np.linalg.norm(vectors, axis=2) + np.eye(len(atoms))
         repulsion = (self._stiffness == 0) * 2000 * np.exp(-30 * r)
         energies = self._stiffness * (r - self._rest) ** 2 / 2 + repulsion
@@ -43,21 +64,22 @@ class Model:
         return self._pairs(atoms)[1].sum(axis=1) * EV / 10
 
 
-def classical(in_water):
-    """Alanine dipeptide with its bonds to hydrogen constrained, alone or with a few waters in a box."""
+def classical(in_water, constraints):
+    """Alanine dipeptide alone or with a few waters in a box."""
     peptide, force_field = systems.alanine_dipeptide(), app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
     modeller = app.Modeller(peptide.topology, peptide.positions)
     if in_water:
         modeller.addSolvent(force_field, boxSize=openmm.Vec3(1.6, 1.6, 1.6))
         modeller.delete(list(modeller.topology.residues())[7:])
     method = app.PME if in_water else app.NoCutoff
-    system = force_field.createSystem(modeller.topology, method, 0.7, app.HBonds, switchDistance=0.6)
+    system = force_field.createSystem(modeller.topology, method, 0.7, constraints, switchDistance=0.6)
     return modeller.topology, system, np.array(modeller.positions.value_in_unit(unit.nanometer))
 
 
 def built(region=range(22), in_water=False, **options):
     """Return openmm-ml's System, the classical one, and the positions without and with link atoms."""
-    (topology, cheap, positions), potential = classical(in_water), MLPotential("ase")
+    constraints = None if options.get("interpolate") else app.HBonds  # openmm-ml would leave them unbonded at 0
+    (topology, cheap, positions), potential = classical(in_water, constraints), MLPotential("ase")
     numbers = [atom.element.atomic_number for atom in topology.atoms()]
 
     def create(calculator):
@@ -67,13 +89,14 @@ def built(region=range(22), in_water=False, **options):
             options["aseAtoms"] = ase.Atoms(numbers=numbers[:22], calculator=calculator)
         return potential.createMixedSystem(topology, cheap, list(region), calculator=calculator, **options)
 
-    system = create(Model(positions))  # only to see where the link atoms are
+    if region is not ACETYL:
+        return create(StretchedPeptide()), cheap, positions, positions
+    system = create(Springs(positions))  # only to see where the link atoms are
     links = system.getNumParticles() - len(positions)
     context = simulate(system, openmm.VerletIntegrator(1), positions=np.pad(positions, [(0, links), (0, 0)])).context
     context.computeVirtualSites()
     complete = read(context)[0]
-    seen = complete[[*(region or range(22)), *range(len(positions), len(complete))]]
-    return create(Model(seen)), cheap, positions, complete
+    return create(Springs(complete[[*region, *range(len(positions), len(complete))]])), cheap, positions, complete
 
 
 def energy_and_forces(system, positions, **parameters):
@@ -86,13 +109,11 @@ def energy_and_forces(system, positions, **parameters):
 
 
 def acceptance(simulation, count=25):
-    simulation.integrator.setInterval(100)
     simulation.integrator.resetStatistics()
     simulation.step(100 * count)
     return simulation.integrator.getStatistics().hamiltonian_acceptance
 
 
-ACETYL = range(6)
 KINDS = {
     "pure": {"region": None},
     "link atom": {"region": ACETYL},
@@ -111,11 +132,13 @@ def test_each_kind_of_system_keeps_its_energy_and_is_guided(name, monkeypatch):
     system, cheap, positions, complete = built(**KINDS[name])
     settings = [{"lambda_interpolate": share} for share in (0, 0.4, 1)] if "interpolated" in name else [{}]
     before = [energy_and_forces(system, complete, **one) for one in settings]
-    report = add_guide(system, cheap, positions, budget=300)
+    report = add_guide(system, cheap, positions, budget=100)
     assert np.allclose([energy_and_forces(system, complete, **one) for one in settings], before, atol=1e-5)
     assert set(report.atoms) >= set(KINDS[name].get("region") or range(22))
-    assert report.error < 3
-    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.001, system), positions=complete))
+    assert report.error < 1
+    integrator = EXACT(TEMPERATURE, 5, 0.001, system)
+    integrator.setInterval(100)
+    simulation = warm_up(simulate(system, integrator, "CPU" if KINDS[name].get("in_water") else "Reference", complete))
     for one in settings:
         for parameter, value in one.items():
             simulation.context.setParameter(parameter, value)

@@ -81,26 +81,19 @@ def test_control_testing_a_wrong_guides_own_energy_misses(wrong_guide, monkeypat
     assert misses(lambda: chain_deviation(frames(simulation, 1200)))
 
 
-def chain_in_a_gas():
-    """The chain among Lennard-Jones atoms, with a barostat. Return the true, cheap and expensive System."""
-    expensive, stand_in = expensive_chain(size=12)
-    all_three = chain(is_true=True, size=12), chain(size=12), expensive
-    for system in all_three:
-        system.setDefaultPeriodicBoxVectors(*1.8 * np.eye(3))
-        pairs = openmm.NonbondedForce()
-        pairs.setNonbondedMethod(pairs.CutoffPeriodic)
-        pairs.setCutoffDistance(0.35)
-        pairs.setUseSwitchingFunction(True)
-        pairs.setSwitchingDistance(0.3)
-        for _ in range(12):
-            pairs.addParticle(0, 0.25, 0.5)
-        for first, second in zip(*np.triu_indices(4, 1), strict=True):
-            pairs.addException(first, second, 0, 1, 0)
-        system.addForce(pairs)
-        system.addForce(barostat := openmm.MonteCarloBarostat(60, TEMPERATURE, 25))
+def chain_under_pressure():
+    """Return the true and the expensive System, and the latter's function. Its energy depends on the volume too."""
+    true, inner, (expensive, _) = chain(is_true=True), chain(is_true=True), expensive_chain()
+    for system in (true, inner):
+        system.addForce(openmm.CustomVolumeForce("20*v"))
+    expensive.removeForce(0)
+    expensive.addForce(force := openmm.PythonForce(stand_in := StandIn(inner)))
+    force.setUsesPeriodicBoundaryConditions(True)
+    for system in (true, expensive):
+        system.addForce(openmm.CustomVolumeForce("20*(v - 8)^2"))
+        system.addForce(barostat := openmm.MonteCarloBarostat(1, TEMPERATURE, 25))
         barostat.setRandomNumberSeed(1)
-    corners = 0.4 + 0.8 * np.indices((2, 2, 2)).reshape(3, -1).T
-    return *all_three, stand_in, np.vstack([CHAIN_POSITIONS, corners])
+    return true, expensive, stand_in
 
 
 def volumes_and_frames(simulation, count, steps):
@@ -119,23 +112,24 @@ def standard_error(series):
 @pytest.mark.extended
 @both_ways
 def test_with_a_barostat_a_wrong_guide_matches_langevin_middle_on_the_true_energy(way, wrong_guide):
-    true, cheap, system, _, positions = chain_in_a_gas()
-    add_guide(system, cheap, positions, load=wrong_guide, correction=way)
-    ours = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=positions))
-    ours.integrator.setInterval(50)
-    control = simulate(true, openmm.LangevinMiddleIntegrator(TEMPERATURE, 5, 0.001), positions=positions)
-    (v, x), (control_v, control_x) = (volumes_and_frames(one, 800, 200) for one in (ours, control))
+    true, system, _ = chain_under_pressure()
+    add_guide(system, load=wrong_guide, correction=way)
+    ours = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=CHAIN_POSITIONS))
+    ours.integrator.setInterval(min(100, ours.integrator.getInterval()))
+    control = simulate(true, openmm.LangevinMiddleIntegrator(TEMPERATURE, 5, 0.001), positions=CHAIN_POSITIONS)
+    (v, x), (control_v, control_x) = (volumes_and_frames(one, 2000, 200) for one in (ours, control))
     for a, b in zip([v, *chain_observables(x)], [control_v, *chain_observables(control_x)], strict=True):
         error = np.hypot(standard_error(a), standard_error(b))
-        assert abs(a.mean() - b.mean()) < TOLERANCE * error < 0.25 * b.mean()
+        assert abs(a.mean() - b.mean()) < TOLERANCE * error < b.mean() / 2
+    assert TOLERANCE * standard_error(v) < 0.25  # half of what the expensive Force shifts the volume by
 
 
 @pytest.mark.parametrize("way", [extended("test"), "force"])
 def test_the_warm_up_takes_at_most_300_evaluations_even_with_a_barostat(way):
-    _, cheap, system, stand_in, positions = chain_in_a_gas()
-    add_guide(system, cheap, positions, correction=way)
+    _, system, stand_in = chain_under_pressure()
+    add_guide(system, correction=way)
     stand_in.evaluations = 0
-    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=positions))
+    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=CHAIN_POSITIONS))
     assert 50 < stand_in.evaluations <= 300
     stand_in.evaluations, integrator = 0, simulation.integrator
     volumes, _ = volumes_and_frames(simulation, 4, 5 * integrator.getInterval())
