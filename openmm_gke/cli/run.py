@@ -152,7 +152,7 @@ def _report(summary: dict[str, Any], folder: RunFolder) -> None:
     if any(row[-1] == "not converged" for row in table):
         print("A row that is not converged has too small an error bar. --resume with a longer --time extends the run.")
     speed = f" at {summary['ns_per_day']:,.4g} ns/day" if summary["ns_per_day"] > 0 else ""
-    print(f"CheckedSystem {settings['steps'] * settings['step_size']:g} ps{speed}.")
+    print(f"Simulated {settings['steps'] * settings['step_size']:g} ps{speed}.")
     written = f"{files.FINAL}, {files.LOG}, {files.SUMMARY} and {files.FIGURE}"
     print(f"Wrote {summary['frames']} frames, {written} to {folder.path}")
 

@@ -19,7 +19,9 @@ import openmm_gke as gke
 def test_the_first_command_of_the_readme_converges(cli):
     readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
     line = re.search("openmm-gke (run .*) --out", readme)[1]
-    assert "not converged" not in cli(f"{line} --seed 3 --out out")
+    output = cli(f"{line} --seed 3 --out out")
+    assert "not converged" not in output
+    assert "\nSimulated 200 ps" in output
     summary = json.loads(Path("out/summary.json").read_text())
     energy = summary["results"]["potential_energy"]
     assert abs(energy["mean"] - 64 * 0.3362) < TOLERANCE * energy["stderr"] < 8
