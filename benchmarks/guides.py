@@ -28,7 +28,6 @@ from openmmml import MLPotential
 import openmm_gke as gke
 from openmm_gke import analysis, systems
 
-STAND_IN_STEP = 0.002  # ps. A correlation time does not depend on the step, so the run on the guide takes a longer one
 CONTROL_STEPS = (0.005, 0.0045, 0.004, 0.0035, 0.003, 0.0025)
 INTERVALS_PER_REPORT = 4
 TIMED_STEPS, SHORT_RUN = 40, 8000
@@ -251,7 +250,7 @@ def main(names):
         results, trial = Results(f"guides-{name}"), Trial(name)
         print(f"{name}: {results.get('fit', trial.fit)}", flush=True)
         baseline, control = (
-            results.get("baseline", trial.on_the_guide, STAND_IN_STEP),
+            results.get("baseline", trial.on_the_guide, 0.001),
             results.get("control", trial.control),
         )
         print(f"  the control is stable at {1000 * control[0]:g} fs", flush=True)
