@@ -4,7 +4,7 @@
 
 The measure is effective samples of the slowest torsion that was sampled. LangevinMiddle would need days for that, so
 its correlation times come from runs on the guide, and only its cost from the true potential. Times are CPU times on
-one thread. The cases take 10 to 80 minutes each, and can be resumed. "ani" needs torchani 2.2 from conda-forge.
+one thread. The cases take 15 minutes to 2 hours each, and can be resumed. "ani" needs torchani 2.2 from conda-forge.
 """
 
 import os
@@ -192,11 +192,13 @@ class Trial:
         if hydrogen_mass:
             molecules.repartition(model, hydrogen_mass)
         simulation, angles, length = self._simulation(model, integrator), [], self._case.lengths[1]
+        hottest = 4.5 * model.system.getNumParticles() * unit.MOLAR_GAS_CONSTANT_R * 300 * unit.kelvin  # 3 times usual
         try:
             for _ in range(round(length / step / 50)):
                 simulation.step(50)
                 angles.append(self._angles(simulation))
-                if not np.isfinite(angles[-1]).all():
+                # A guide's terms are bounded, so a run can blow up and stay finite.
+                if not simulation.context.getState(energy=True).getKineticEnergy() < hottest:
                     return None
         except openmm.OpenMMException:
             return None
