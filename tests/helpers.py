@@ -172,6 +172,16 @@ def split_oscillators(masses=MASSES, anharmonicity=0.05):
     return system
 
 
+def system_with_a_site(build=oscillators, group=0):
+    """Two harmonic atoms, and a spring on their midpoint in this force group. The midpoint's variance is kT/8."""
+    system, spring = build([2.0, 2.0], anharmonicity=0), openmm.CustomExternalForce("2*(x^2 + y^2 + z^2)")
+    system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+    spring.addParticle(2, [])
+    spring.setForceGroup(group)
+    system.addForce(spring)
+    return system
+
+
 def reduced(values, masses=MASSES):
     return values[..., : len(masses), :] * np.sqrt(masses / KT)[:, None]
 

@@ -16,12 +16,12 @@ from helpers import (
     extended,
     misses,
     oscillator_deviation,
-    oscillators,
     read,
     reduced,
     rigid_body_deviation,
     sample,
     simulate,
+    system_with_a_site,
     tuned,
     with_rigid_bodies,
 )
@@ -77,11 +77,7 @@ def test_control_testing_the_guides_energy_alone_misses(kind, monkeypatch):
 @pytest.mark.parametrize("platform", ["Reference", "OpenCL-mixed"])
 @pytest.mark.one_case_in(2)
 def test_the_tested_energy_sees_virtual_sites_where_they_belong(kind, platform):
-    system, spring = oscillators([2.0, 2.0], anharmonicity=0), openmm.CustomExternalForce("2*(x^2 + y^2 + z^2)")
-    system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
-    spring.addParticle(2, [])
-    spring.setForceGroup(1)
-    system.addForce(spring)
+    system = system_with_a_site(group=1)
     x, _ = sample(simulate(system, integrator_for(kind, system), platform), 600, 4)
     assert np.allclose(x[:, 2], x[:, :2].mean(axis=1), atol=1e-5)
     assert deviation(x[:, 2] ** 2, KT / 8) < TOLERANCE

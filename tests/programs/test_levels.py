@@ -27,6 +27,7 @@ from helpers import (
     sample,
     simulate,
     split_oscillators,
+    system_with_a_site,
     tuned,
     water,
     with_rigid_bodies,
@@ -181,11 +182,7 @@ def test_control_multiple_time_steps_miss_without_the_metropolis_test(kind, step
     ("kind", "platform"), [(GHMC, "Reference"), (LANGEVIN, "Reference"), (EXACT, "Reference"), (GHMC, "OpenCL-mixed")]
 )
 def test_virtual_sites_follow_every_drift(kind, platform):
-    system, spring = split_oscillators([2.0, 2.0], anharmonicity=0), openmm.CustomExternalForce("2*(x^2 + y^2 + z^2)")
-    system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
-    spring.addParticle(2, [])
-    spring.setForceGroup(2)
-    system.addForce(spring)
+    system = system_with_a_site(split_oscillators, group=2)
     simulation = simulate(system, make(kind, system, groups=TWO), platform)
     x, _ = sample(simulation, 600, 5 if kind is LANGEVIN else 2)
     assert deviation(x[:, 2] ** 2, KT / 8) < TOLERANCE

@@ -21,22 +21,13 @@ from helpers import (
     potential_energy,
     sample,
     simulate,
+    system_with_a_site,
     with_rigid_bodies,
 )
 from openmm import app
 
 import openmm_gke as gke
 from openmm_gke.programs.rules import drift_loop, program
-
-
-def system_with_a_site():
-    """Two harmonic atoms, and a spring on their midpoint. The midpoint's variance is kT/8."""
-    system, spring = oscillators([2.0, 2.0], anharmonicity=0), openmm.CustomExternalForce("2*(x^2 + y^2 + z^2)")
-    site = system.addParticle(0)
-    system.setVirtualSite(site, openmm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
-    spring.addParticle(site, [])
-    system.addForce(spring)
-    return system
 
 
 @pytest.mark.parametrize(
