@@ -28,7 +28,7 @@ from openmmml import MLPotential
 import openmm_gke as gke
 from openmm_gke import analysis, systems
 
-CONTROL_STEPS = (0.005, 0.0045, 0.004, 0.0035, 0.003, 0.0025)
+NEW_LINE, PREPARED = "the new line", "with prepare_system"
 INTERVALS_PER_REPORT = 4
 TIMED_STEPS, SHORT_RUN = 40, 8000
 
@@ -59,12 +59,16 @@ class Case:
     molecule: object
     calculator: object
     lengths: tuple[float, float]
-    is_prepared_too: bool = True
+    scripts: tuple[str, ...] = (NEW_LINE,)
+    control_steps: tuple[float, ...] = (0.005, 0.0045, 0.004, 0.0035, 0.003, 0.0025)
+    is_viscous: bool = False
+    """Then the solute's masses do not set its correlation times, and the control's run gives the baseline's too."""
 
 
 CASES = {
-    "dipeptide": Case(systems.alanine_dipeptide, xtb, (2000, 1200)),
-    "solvated": Case(molecules.solvated_dipeptide, xtb, (2000, 700), is_prepared_too=False),
+    "dipeptide": Case(systems.alanine_dipeptide, xtb, (2000, 1200), (NEW_LINE, PREPARED)),
+    # Longer steps than 3 fs blow this molecule up in vacuum too, where that is quick to find.
+    "solvated": Case(molecules.solvated_dipeptide, xtb, (4000, 3500), control_steps=(0.003, 0.0025), is_viscous=True),
     "tripeptide": Case(molecules.tripeptide, xtb, (2000, 2000)),
     "drug": Case(lambda: molecules.from_smiles(molecules.LIDOCAINE), xtb, (1200, 1200)),
     "ani": Case(systems.alanine_dipeptide, ani, (2000, 1200)),
@@ -206,7 +210,15 @@ class Trial:
 
     def control(self):
         """Heavy hydrogens, at the largest step that lasts the whole run."""
-        return next([step, rates] for step in CONTROL_STEPS if (rates := self.on_the_guide(step, hydrogen_mass=3)))
+        for step in self._case.control_steps:
+            if rates := self.on_the_guide(step, hydrogen_mass=3):
+                return [step, rates]
+        raise RuntimeError("the control blows up at every step")
+
+    def baseline(self):
+        if rates := self.on_the_guide(0.001):
+            return rates
+        raise RuntimeError("LangevinMiddle blows up on the guide at 1 fs")
 
 
 class Cost:
@@ -249,17 +261,13 @@ def describe(label, run, baseline, control):
 
 def main(names):
     for name in names:
-        results, trial = Results(f"guides-{name}"), Trial(name)
+        case, results, trial = CASES[name], Results(f"guides-{name}"), Trial(name)
         print(f"{name}: {results.get('fit', trial.fit)}", flush=True)
-        baseline, control = (
-            results.get("baseline", trial.on_the_guide, 0.001),
-            results.get("control", trial.control),
-        )
+        control = results.get("control", trial.control)
+        baseline = control[1] if case.is_viscous else results.get("baseline", trial.baseline)
         print(f"  the control is stable at {1000 * control[0]:g} fs", flush=True)
-        for label, prepare in (("the new line", False), ("with prepare_system", True))[
-            : 1 + CASES[name].is_prepared_too
-        ]:
-            describe(label, results.get(label, trial.guided, prepare), baseline, control)
+        for label in case.scripts:
+            describe(label, results.get(label, trial.guided, label == PREPARED), baseline, control)
         for label, with_guide in (("as a slow force", True), ("with no guide", False)) if name == "dipeptide" else ():
             span, acceptance = results.get(label, trial.short_trajectories, with_guide)
             print(f"  {label}: {span:.2f} fs for each evaluation, acceptance {acceptance:.2f}", flush=True)

@@ -89,13 +89,11 @@ def tripeptide():
 
 
 def solvated_dipeptide():
-    """Alanine dipeptide, whose atoms come first, in 250 rigid waters with a barostat."""
+    """Alanine dipeptide, whose atoms come first, in 250 rigid waters with a barostat. A reaction field halves the time."""
     peptide, force_field = systems.alanine_dipeptide(), app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
     modeller = app.Modeller(peptide.topology, peptide.positions)
     modeller.addSolvent(force_field, numAdded=250)
-    system = force_field.createSystem(
-        modeller.topology, app.PME, nonbondedCutoff=0.85, switchDistance=0.75, ewaldErrorTolerance=1e-4
-    )
+    system = force_field.createSystem(modeller.topology, app.CutoffPeriodic, nonbondedCutoff=0.85, switchDistance=0.75)
     system.addForce(openmm.MonteCarloBarostat(1, 300))
     integrator = openmm.LangevinMiddleIntegrator(300, 10, 0.001)
     simulation = app.Simulation(modeller.topology, system, integrator, openmm.Platform.getPlatform("CPU"))
