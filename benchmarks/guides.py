@@ -69,9 +69,9 @@ CASES = {
     "dipeptide": Case(systems.alanine_dipeptide, xtb, (2000, 1200), (NEW_LINE, PREPARED)),
     # Longer steps than 3 fs blow this molecule up in vacuum too, where that is quick to find.
     "solvated": Case(molecules.solvated_dipeptide, xtb, (4000, 3500), control_steps=(0.003, 0.0025), is_viscous=True),
-    "tripeptide": Case(molecules.tripeptide, xtb, (2000, 2000)),
-    "drug": Case(lambda: molecules.from_smiles(molecules.LIDOCAINE), xtb, (1200, 1200)),
-    "ani": Case(systems.alanine_dipeptide, ani, (2000, 1200)),
+    "tripeptide": Case(molecules.tripeptide, xtb, (4000, 3000)),
+    "drug": Case(lambda: molecules.from_smiles(molecules.LIDOCAINE), xtb, (2000, 2000)),
+    "ani": Case(systems.alanine_dipeptide, ani, (2000, 4000)),
 }
 
 
