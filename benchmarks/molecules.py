@@ -89,7 +89,7 @@ def tripeptide():
 
 
 def solvated_dipeptide():
-    """Alanine dipeptide, whose atoms come first, in 250 rigid waters with a barostat. A reaction field halves the time."""
+    """Alanine dipeptide, whose atoms come first, in 250 rigid waters with a barostat. PME would double the time."""
     peptide, force_field = systems.alanine_dipeptide(), app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
     modeller = app.Modeller(peptide.topology, peptide.positions)
     modeller.addSolvent(force_field, numAdded=250)

@@ -25,7 +25,7 @@ from .integrators import (
 if TYPE_CHECKING:
     from . import analysis, studies, systems
     from .guides import GuideReport, add_guide
-    from .studies import compare, tune
+    from .studies import compare, measure_bias, tune
     from .systems import prepare_system
 
 # The integrators cannot wait: they must watch every Context, also one whose integrator was read from a file.
@@ -34,6 +34,7 @@ _NAMES_ON_DEMAND = {
     "GuideReport": "guides",
     "add_guide": "guides",
     "compare": "studies",
+    "measure_bias": "studies",
     "prepare_system": "systems",
     "tune": "studies",
 }
@@ -55,6 +56,7 @@ __all__ = [
     "compare",
     "draw_momenta",
     "kinetic",
+    "measure_bias",
     "prepare_system",
     "restore_integrator",
     "studies",

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import filelock
     from matplotlib.figure import Figure
 
 
@@ -23,6 +24,19 @@ def naming(path: str | Path) -> Iterator[None]:
     except OSError as error:
         error.filename = str(path)
         raise
+
+
+def locked(folder: Path) -> filelock.BaseFileLock:
+    """Make `folder` if it is missing, and return a lock that keeps other processes from writing to it."""
+    import filelock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / ".lock")
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise ValueError(f"another run is writing to {folder}") from None
+    return lock
 
 
 def write_atomically(path: Path, contents: bytes | str, keep_old_as: Path | None = None) -> None:

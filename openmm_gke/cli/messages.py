@@ -22,7 +22,7 @@ _PHRASES = {
     r"GeneralizedLangevinIntegrator or LangevinMiddleIntegrator, which have": "--integrator langevin, which has",
     r"GeneralizedLangevinIntegrator": "--integrator langevin",
     r"ExactLangevinIntegrator": "--integrator exact",
-    r"\bstepSize\b": "--step-size",
+    r"\b(stepSize|step_sizes)\b": "--step-size",
     r"\bfrictionCoeff\b": "--friction",
     r"\bkineticEnergy\b": "--kinetic",
     r"\bmomentumUpdate\b=?": "--momentum-update",

@@ -62,6 +62,19 @@ def _with_cutoff(system: openmm.System) -> list[openmm.Force]:
     return [force for force in nonbonded if force.getNonbondedMethod() != openmm.NonbondedForce.NoCutoff]
 
 
+def jumps_in(system: openmm.System) -> list[str]:
+    """Return a cure for each jump in the energy at a cutoff."""
+    cures = []
+    for force in _with_cutoff(system):
+        if not hasattr(force, "getUseSwitchingFunction"):
+            cures.append(f"use no cutoff in the {type(force).__name__}, or a longer one")
+        elif not force.getUseSwitchingFunction():
+            cures.append(f"give the {type(force).__name__} a switching function (switchDistance in createSystem)")
+        if isinstance(force, openmm.NonbondedForce) and force.getNonbondedMethod() in EWALD_METHODS:
+            cures.append("lower ewaldErrorTolerance")
+    return list(dict.fromkeys(cures))
+
+
 def _remedy(floor: float, system: openmm.System) -> tuple[str, float]:
     """Return what to change, and the variance that would be left at best."""
     nonbonded = [force for force in system.getForces() if isinstance(force, openmm.NonbondedForce)]

@@ -1,7 +1,7 @@
 """A run's averages, and whether their error bars can be trusted."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from .. import _run_files as files
 from .._arguments import Array
 from .._tables import with_error
-from ..analysis import estimate
+from ..analysis import Estimate, estimate
 from ..analysis.efficiency import FEWEST_SAMPLES, straightened
 from ..analysis.observables import ANGLE, Observable, label_of, unit_of
 from .kinds import kind_of
@@ -18,9 +18,9 @@ Results = dict[str, dict[str, Any]]
 
 DISCARDED = 0.1
 _LONG_BLOCKS = 5
-_FEWEST_EXCHANGES = 25  # the run's time times the friction
+FEWEST_EXCHANGES = 25  # the run's time times the friction
 _OFF_TARGET = 4  # standard errors
-_UNITS = {"potential_energy": "kJ/mol", "kinetic_energy": "kJ/mol", "temperature": "K", "volume": "nm³"}
+UNITS = {"potential_energy": "kJ/mol", "kinetic_energy": "kJ/mol", "temperature": "K", "volume": "nm³"}
 _MAY_BE_CONSTANT = ("volume", "hamiltonian_acceptance", "momentum_acceptance", "frozen_fraction")
 
 
@@ -33,7 +33,7 @@ def averages(
 ) -> Results:
     interval = settings["interval"] * settings["step_size"]
     results = {
-        name: _average(log[name], interval, _UNITS.get(name, ""))
+        name: _average(log[name], interval, UNITS.get(name, ""))
         for name in files.LOG_COLUMNS[2:]
         if name not in ("volume", "frozen_fraction") or np.nansum(log[name])
     }
@@ -41,7 +41,7 @@ def averages(
     for name, (observable, values) in (measured or {}).items():
         results[name] = _average(values, interval, unit_of(observable)) | {"label": label_of(name, observable)}
     # Every average follows the exchange of energy with the bath. A run that is shorter than that cannot see it.
-    is_long = len(log["step"]) * interval * settings["friction"] >= _FEWEST_EXCHANGES
+    is_long = len(log["step"]) * interval * settings["friction"] >= FEWEST_EXCHANGES
     is_drifting = kind_of(settings).is_exact and is_off_target(results["temperature"])
     is_settled = is_long and results["temperature"]["converged"] and not is_drifting
     return {
@@ -69,17 +69,21 @@ def _average(series: Array, interval: float, unit: str) -> dict[str, Any]:
             "unit": unit,
         }
     values = straightened(values) if unit == ANGLE else values
-    result = estimate(values, interval)
-    # A short run can hide a slow drift under fast noise. A few long blocks still show it.
-    blocks = [block.mean() for block in np.array_split(values, min(_LONG_BLOCKS, len(values)))]
-    factor = max(1, np.var(blocks, ddof=1) / len(blocks) / result.stderr**2) if result.stderr else 1
-    return asdict(result) | {
-        "stderr": result.stderr * math.sqrt(factor),
-        "asymptotic_variance": result.asymptotic_variance * factor,
-        "effective_samples": result.effective_samples / factor,
-        "converged": result.converged and result.effective_samples / factor >= FEWEST_SAMPLES / 2,
-        "unit": unit,
-    }
+    return asdict(cautious_estimate(values[None], interval)) | {"unit": unit}
+
+
+def cautious_estimate(replicas: Array, interval: float) -> Estimate:
+    """Estimate the mean of the rows, with a wider error if a few long blocks show a drift that fast noise hides."""
+    result, count = estimate(list(replicas), interval), min(_LONG_BLOCKS, replicas.shape[1])
+    blocks = np.array([block.mean(axis=1) for block in np.array_split(replicas, count, axis=1)])
+    factor = max(1, blocks.var(ddof=1) / blocks.size / result.stderr**2) if result.stderr else 1
+    return replace(
+        result,
+        stderr=result.stderr * math.sqrt(factor),
+        asymptotic_variance=result.asymptotic_variance * factor,
+        effective_samples=result.effective_samples / factor,
+        converged=bool(result.converged and result.effective_samples / factor >= FEWEST_SAMPLES / 2),
+    )
 
 
 def table_of(results: Results) -> list[tuple[str, ...]]:

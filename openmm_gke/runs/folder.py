@@ -18,7 +18,7 @@ import openmm
 from openmm import app, unit
 
 from .. import _run_files as files
-from .._files import naming, open_cut, write_atomically
+from .._files import locked, naming, open_cut, write_atomically
 from .._platforms import choose_platform
 from .._run_files import Checkpoint
 from .._warnings import warn
@@ -72,13 +72,7 @@ class RunFolder:
         return any((self.path / name).exists() for name in (*files.GROWING, files.SUMMARY))
 
     def lock(self) -> filelock.BaseFileLock:
-        self.path.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(self.path / ".lock")
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise ValueError(f"another run is writing to {self.path}") from None
-        return lock
+        return locked(self.path)
 
     def read_settings(self) -> dict[str, Any]:
         damaged = ValueError(f"{self.path / files.SETTINGS} is damaged")

@@ -86,7 +86,8 @@ class Setup:
 
     def start(self, integrator: openmm.Integrator, rng: np.random.Generator) -> openmm.Context:
         """Return a new Context in this state, with momenta drawn from their equilibrium law."""
-        integrator.setRandomNumberSeed(new_seed(rng))
+        if hasattr(integrator, "setRandomNumberSeed"):
+            integrator.setRandomNumberSeed(new_seed(rng))
         integrator.setIntegrationForceGroups(self.force_groups)
         platform = choose_platform(len(self.positions), self.platform, self.precision, self.threads)
         context = openmm.Context(self.system, integrator, *platform)

@@ -1,4 +1,4 @@
-"""The paper's experiments, tuning and comparison.
+"""The paper's experiments, tuning, comparison, and the bias of a time step.
 
 Every experiment returns a `StudyResult`, and takes these arguments:
 
@@ -13,6 +13,7 @@ runner
 """
 
 from .batches import Runner
+from .bias import BiasResult, measure_bias
 from .comparison import compare
 from .paper.hitting import arrhenius, crossings, hitting_times
 from .paper.orders import momentum_order, weak_order
@@ -23,6 +24,7 @@ from .results import StudyResult
 from .tuning import Tuning, tune
 
 __all__ = [
+    "BiasResult",
     "Candidate",
     "Runner",
     "StudyResult",
@@ -34,6 +36,7 @@ __all__ = [
     "friction",
     "hitting_times",
     "kinetic_energies",
+    "measure_bias",
     "momentum_order",
     "rejection_rates",
     "tune",

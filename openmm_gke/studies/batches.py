@@ -3,12 +3,8 @@
 import hashlib
 import json
 import os
-import signal
-import threading
-import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,15 +12,12 @@ from typing import Any
 from .._arguments import integer
 from .._files import write_atomically
 from .._platforms import platform_name
+from .workers import ONE_SIMULATION_AT_A_TIME, OWN_POOLS, available_cores, local_processes
 
 # Raise this when a batch would give a different result for the same settings.
 _BATCH_FORMAT = 1
 # The same for GPUs alone. Without it, walkers with a PerAxis energy had wrong random numbers there.
 _DEVICE_REVISION = 2
-# OpenMM has one random generator for the whole process, so threads must take turns.
-ONE_SIMULATION_AT_A_TIME = threading.Lock()
-# These end by killing their workers, which in loky fails on a future that was cancelled.
-_OWN_POOLS: weakref.WeakSet[Executor] = weakref.WeakSet()
 
 
 @dataclass(frozen=True)
@@ -63,28 +56,6 @@ def split(
 def _execute(batch: Batch) -> Any:
     with ONE_SIMULATION_AT_A_TIME:
         return batch.function(seed=int(batch.key, 16) % (2**31 - 1) + 1, **batch.settings)
-
-
-def available_cores() -> int:
-    import loky
-
-    return int(loky.cpu_count())
-
-
-@contextmanager
-def local_processes(workers: int | None = None) -> Iterator[Executor]:
-    # Unlike the standard pool, loky's does not run the user's script again in each worker.
-    import loky
-
-    # Ctrl-C reaches the workers too, and each would print a traceback.
-    pool = loky.ProcessPoolExecutor(
-        workers or available_cores(), initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    )
-    _OWN_POOLS.add(pool)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 class Runner:
@@ -134,7 +105,7 @@ class Runner:
                     self._save(batch, results[batch.key])
                     bar.update(batch.seconds)
         finally:
-            for future in () if executor in _OWN_POOLS else futures:
+            for future in () if executor in OWN_POOLS else futures:
                 future.cancel()
 
     def _load(self, key: str) -> Any:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -21,10 +20,11 @@ from ..kinetic.base import checked_energy
 from ..kinetic.matching import is_only_masses, matched_quadratic
 from ..programs.particles import Particles, assign_energy
 from ..runs.setup import Setup, Source, new_seed
-from .batches import ONE_SIMULATION_AT_A_TIME, local_processes
-from .replicas import Candidate, Replica, Sampler, prepare, prepare_self_tuning, run_replica, try_observables
+from .recording import checked_observables
+from .replicas import Candidate, Replica, Sampler, prepare, prepare_self_tuning, run_replica
 from .results import Row, StudyResult
 from .tuning import random_state_kept
+from .workers import pool_for, submit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,33 +87,30 @@ def compare(
     setup = replace(Setup.of(source, temperature, friction, platform, precision), threads=1)
     named = _named(candidates, setup)
     named |= _controls(named, setup)
-    if not isinstance(observables, Mapping) or not observables or not all(map(callable, observables.values())):
-        raise ValueError("observables must map names to functions, such as {'x': analysis.coordinate(0)}")
-    functions = dict(observables)
-    try_observables(setup, functions)
+    functions = checked_observables(observables, setup)
     evaluations, replicas = (integer("force_evaluations", force_evaluations, 100), integer("replicas", replicas, 2))
     budget = positive("tuning_budget", tuning_budget, unit.second)
     rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
     with (
         random_state_kept(getattr(source, "context", source)),
-        nullcontext(executor) if executor else local_processes() as pool,
+        pool_for(setup, executor) as pool,
     ):
         tuning = {}
         for name, candidate in named.items():
             own = setup if candidate.friction is None else replace(setup, friction=candidate.friction)
-            tuning[name] = _submit(pool, prepare, own, candidate, functions, evaluations, budget, new_seed(rng))
+            tuning[name] = submit(pool, prepare, own, candidate, functions, evaluations, budget, new_seed(rng))
         samplers: dict[str, Sampler] = {
             name: future.result() for name, future in tqdm(tuning.items(), "tuning", disable=not progress)
         }
         base = samplers[BASELINE]
         inner_step = base.step_size / base.substeps
         if EXACT not in samplers:
-            samplers[EXACT] = _submit(pool, prepare_self_tuning, base.setup, inner_step, new_seed(rng)).result()
+            samplers[EXACT] = submit(pool, prepare_self_tuning, base.setup, inner_step, new_seed(rng)).result()
         samplers[LANGEVIN] = Sampler(base.setup, None, inner_step, 1)
 
         def launch(name: str) -> list[Future]:
             return [
-                _submit(pool, run_replica, samplers[name], functions, evaluations, new_seed(rng))
+                submit(pool, run_replica, samplers[name], functions, evaluations, new_seed(rng))
                 for _ in range(replicas)
             ]
 
@@ -156,21 +153,6 @@ def _controls(named: dict[str, Candidate], setup: Setup) -> dict[str, Candidate]
         for name, candidate in named.items()
         if not is_only_masses(candidate.kinetic_energy) and name + _CONTROL not in named
     }
-
-
-def _submit(pool: Executor, function: Callable[..., Any], *arguments: Any) -> Future:
-    # Observables are often lambdas, which the standard pickle cannot send to a worker.
-    import cloudpickle
-
-    return pool.submit(_call_pickled, cloudpickle.dumps((function, arguments)))
-
-
-def _call_pickled(payload: bytes) -> Any:
-    import cloudpickle
-
-    function, arguments = cloudpickle.loads(payload)
-    with ONE_SIMULATION_AT_A_TIME:
-        return function(*arguments)
 
 
 def _rows(

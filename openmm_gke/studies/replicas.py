@@ -12,14 +12,14 @@ import openmm
 
 from .._arguments import Amount, Array
 from ..analysis import estimate
-from ..analysis.observables import ANGLE, Observable, measured, unit_of
+from ..analysis.observables import ANGLE, Observable, unit_of
 from ..integrators import ExactLangevinIntegrator
 from ..kinetic import KineticEnergy, Quadratic
 from ..runs.setup import Setup, approach, finish_warm_up, nanometers, warmed_up
+from .recording import Recorder
 from .tuning import fastest_settings
 
 _MOST_FRAMES = 10_000
-_COORDINATES_IN_MEMORY = 1_000_000
 _FEW_PARTICLES = 4
 
 
@@ -105,7 +105,7 @@ def _cautious_score(
 def run_replica(sampler: Sampler, observables: dict[str, Observable], evaluations: int, seed: int) -> Replica | None:
     """Return the observables after a discarded tenth, or None if the dynamics blew up."""
     setup, substeps = sampler.setup, sampler.substeps
-    recorder, seconds = _Recorder(setup, observables), 0.0
+    recorder, seconds = Recorder(setup, observables), 0.0
     with warnings.catch_warnings(action="ignore"):
         integrator = _integrator_for(sampler)
         context = setup.start(integrator, np.random.default_rng(seed))
@@ -141,48 +141,3 @@ def _integrator_for(sampler: Sampler) -> Any:
     if sampler.warmed_up:
         return copy.copy(sampler.warmed_up)
     return setup.ghmc(sampler.energy, sampler.step_size, substeps=sampler.substeps)
-
-
-class _Recorder:
-    """Hands frames to the observables in chunks, so that memory stays bounded."""
-
-    def __init__(self, setup: Setup, observables: dict[str, Observable]) -> None:
-        import mdtraj
-
-        self._topology = None if setup.topology is None else mdtraj.Topology.from_openmm(setup.topology)
-        self._is_periodic = setup.system.usesPeriodicBoundaryConditions()
-        self._observables = observables
-        self._positions: list[Array] = []
-        self._boxes: list[Array] = []
-        self._values: dict[str, list[Array]] = {name: [] for name in observables}
-
-    def add(self, positions: Array, box: Array) -> None:
-        self._positions.append(positions)
-        self._boxes.append(box)
-        if len(self._positions) * positions.size > _COORDINATES_IN_MEMORY:
-            self._flush()
-
-    def _flush(self) -> None:
-        import mdtraj
-
-        for name, observable in self._observables.items():
-            # A fresh copy for each, since mdtraj's functions may superpose in place.
-            trajectory = mdtraj.Trajectory(np.array(self._positions), self._topology)
-            if self._is_periodic:
-                trajectory.unitcell_vectors = np.array(self._boxes)
-            self._values[name].append(measured(name, observable, trajectory))
-        self._positions, self._boxes = [], []
-
-    def series(self) -> dict[str, Array]:
-        if self._positions:
-            self._flush()
-        return {name: np.concatenate(chunks) for name, chunks in self._values.items()}
-
-
-def try_observables(setup: Setup, observables: dict[str, Observable]) -> None:
-    """Raise now, and not after the tuning, if an observable does not fit the system."""
-    recorder = _Recorder(setup, observables)
-    box = np.array([nanometers(vector) for vector in setup.system.getDefaultPeriodicBoxVectors()])
-    for _ in range(2):
-        recorder.add(setup.positions, box)
-    recorder.series()
