@@ -18,7 +18,7 @@ from ..runs.catalogue import default_step
 from ..runs.setup import nanometers
 from ..studies import measure_bias
 from ..studies.bias.dynamics import temperature_of
-from ..studies.bias.folder import BiasFolder
+from ..studies.bias.folder import runs_path
 from ..systems.residues import frame_of
 from . import observables, system, values
 from . import options as shared
@@ -115,6 +115,6 @@ def _read_integrator(options: argparse.Namespace) -> openmm.Integrator:
 
 
 def _discard_runs(directory: Path) -> None:
-    path = BiasFolder(directory).path
+    path = runs_path(directory)
     locked(path).release()  # raises if they are being written
     shutil.rmtree(path)

@@ -76,7 +76,7 @@ def cautious_estimate(replicas: Array, interval: float) -> Estimate:
     """Estimate the mean of the rows, with a wider error if a few long blocks show a drift that fast noise hides."""
     result, count = estimate(list(replicas), interval), min(_LONG_BLOCKS, replicas.shape[1])
     blocks = np.array([block.mean(axis=1) for block in np.array_split(replicas, count, axis=1)])
-    factor = max(1, blocks.var(ddof=1) / blocks.size / result.stderr**2) if result.stderr else 1
+    factor = max(1, float(blocks.var(ddof=1)) / blocks.size / result.stderr**2) if result.stderr else 1
     return replace(
         result,
         stderr=result.stderr * math.sqrt(factor),

@@ -11,11 +11,12 @@ import openmm
 from openmm import app, unit
 from scipy.special import erfinv
 
-from .._arguments import Amount, Array, non_negative, positive, without_units
+from .._arguments import Amount, Array, non_negative, positive, thermal_energy, without_units
 from .._platforms import choose_platform, platform_name
 from ..integrators import GHMCIntegrator, draw_momenta
 from ..integrators.base import KineticIntegrator
 from ..kinetic import KineticEnergy
+from ..programs.particles import Particles
 from ..systems import Model
 
 Source: TypeAlias = Model | app.Simulation | openmm.Context
@@ -99,8 +100,16 @@ class Setup:
         if isinstance(integrator, KineticIntegrator):
             draw_momenta(context, new_seed(rng))
         else:
-            context.setVelocitiesToTemperature(self.temperature, new_seed(rng))
+            _draw_velocities(context, thermal_energy(self.temperature), rng)
         return context
+
+
+def _draw_velocities(context: openmm.Context, kT: float, rng: np.random.Generator) -> None:
+    """Draw Maxwell's. OpenMM's own method adds half a kick from all force groups, also those that are left out."""
+    masses = Particles.of(context.getSystem()).masses[:, None]
+    variances = np.divide(kT, masses, out=np.zeros_like(masses), where=masses > 0)
+    context.setVelocities(np.sqrt(variances) * rng.normal(size=(len(masses), 3)))
+    context.applyVelocityConstraints(context.getIntegrator().getConstraintTolerance())
 
 
 def warmed_up(

@@ -18,7 +18,8 @@ class Recorder:
     def __init__(self, setup: Setup, observables: dict[str, Observable]) -> None:
         import mdtraj
 
-        self._topology = None if setup.topology is None else mdtraj.Topology.from_openmm(setup.topology)
+        fits = setup.topology is not None and setup.topology.getNumAtoms() == len(setup.positions)
+        self._topology = mdtraj.Topology.from_openmm(setup.topology) if fits else None
         self._is_periodic = setup.system.usesPeriodicBoundaryConditions()
         self._observables = observables
         self._positions: list[Array] = []

@@ -4,74 +4,59 @@ import io
 import json
 import zipfile
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._arguments import Array, without_units
+from ..._arguments import Array, integer, without_units
 from ..._files import write_atomically
 from .dynamics import Dynamics
 from .runs import EXACT, Run
 from .segments import ENERGY, Subject
 
 FORMAT_VERSION = 1
-RUNS, _DESCRIPTION = "bias-runs", "description.json"
-_SAME, _SAME_ENERGY = 1e-5, 0.02  # relative, and in kJ/mol: platforms agree to that
+_DESCRIPTION = "description.json"
+_SAME, _SAME_ENERGY = 2e-5, 0.02  # a share or an amount, and kJ/mol: platforms agree to that
+
+
+def runs_path(directory: Path) -> Path:
+    """Return the subfolder that holds the runs."""
+    return directory / "bias-runs"
 
 
 class BiasFolder:
-    """The subfolder of `directory` that holds the runs."""
+    """Reads and writes the runs in `directory`, and refuses those of another measurement.
 
-    def __init__(self, directory: Path) -> None:
-        self.path = directory / RUNS
+    `evaluate` returns the quantities in a serialized State. Forces and observables are recognised by those values.
+    """
 
-    def begin(self, subject: Subject, dynamics: Dynamics, replicas: int, evaluate: Callable[[Subject], Array]) -> int:
-        """Describe a new measurement, or check that it is the stored one. Return its number of replicas.
+    def __init__(self, directory: Path, subject: Subject, evaluate: Callable[[str], Array]) -> None:
+        self.path, self._subject, self._evaluate = runs_path(directory), subject, evaluate
 
-        Forces and observables are recognised by their values at the first positions, which `evaluate` gives.
-        """
-        setup, settings, path = subject.setup, _settings(subject, dynamics), self.path / _DESCRIPTION
-        if not path.exists():
-            if any(self.path.glob("*.zip")):
-                raise self._damaged(path)
-            start = {"positions": setup.positions, "box": setup.box, "values": evaluate(subject)}
-            data = {"format": FORMAT_VERSION, "replicas": replicas, "settings": settings, **start}
-            write_atomically(path, json.dumps(data, default=lambda array: array.tolist()))
+    def begin(self, dynamics: Dynamics, replicas: int) -> int:
+        """Describe a new measurement, or check that it is the stored one. Return its number of replicas."""
+        settings, path = _settings(self._subject, dynamics), self.path / _DESCRIPTION
+        if not any(self.path.glob("*.zip")):
+            write_atomically(path, json.dumps({"format": FORMAT_VERSION, "replicas": replicas, "settings": settings}))
             return replicas
-        stored = self._description()
-        changed = [name for name, value in settings.items() if stored["settings"].get(name) != value]
-        if not changed:
-            now = evaluate(replace(subject, setup=replace(setup, positions=stored["positions"], box=stored["box"])))
-            slack = [_SAME_ENERGY if name == ENERGY else _SAME for name in subject.names]
-            changed = np.compress(~np.isclose(now, stored["values"], _SAME, slack), subject.names).tolist()
+        try:
+            data = json.loads(path.read_bytes())
+            if not (is_later := data["format"] > FORMAT_VERSION):
+                stored, replicas = dict(data["settings"]), integer("replicas", data["replicas"], 2)
+        except (FileNotFoundError, ValueError, KeyError, TypeError, RecursionError):
+            raise ValueError(f"{path} is damaged or missing; delete {self.path} to start again") from None
+        if is_later:
+            raise ValueError(f"{path} is from a later openmm-gke; upgrade it")
+        self._refuse_any([name for name, value in settings.items() if stored.get(name) != value])
+        return replicas
+
+    def _refuse_any(self, changed: list[str]) -> None:
         if changed:
             raise ValueError(
                 f"{self.path.parent} holds another measurement, which differs in: {', '.join(changed)}. "
                 "Choose another folder"
             )
-        return int(stored["replicas"])
-
-    def _description(self) -> dict[str, Any]:
-        path = self.path / _DESCRIPTION
-        try:
-            data = json.loads(path.read_bytes())
-            if data["format"] > FORMAT_VERSION:
-                raise NotImplementedError
-            arrays = {key: np.asarray_chkfinite(data[key], dtype=float) for key in ("positions", "box", "values")}
-            settings = dict(data["settings"])
-            shapes = [(settings["particles"], 3), (3, 3), (len(settings["quantities"]),)]
-            if [array.shape for array in arrays.values()] != shapes or not 2 <= data["replicas"] < 1e6:
-                raise ValueError
-            return {"replicas": data["replicas"], "settings": settings, **arrays}
-        except NotImplementedError:
-            raise ValueError(f"{path} is from a later openmm-gke; upgrade it") from None
-        except (ValueError, KeyError, TypeError, RecursionError):
-            raise self._damaged(path) from None
-
-    def _damaged(self, path: Path) -> ValueError:
-        return ValueError(f"{path} is {'damaged' if path.exists() else 'missing'}; delete {self.path} to start again")
 
     def _file(self, step: float) -> Path:
         return self.path / ("exact.zip" if step == EXACT else f"{1000 * step:.12g}fs.zip")
@@ -85,11 +70,17 @@ class BiasFolder:
             with zipfile.ZipFile(io.BytesIO(contents)) as archive:
                 values = np.load(io.BytesIO(archive.read("values.npy")))
                 run = Run(values=values, **json.loads(archive.read("run.json")))
-            if run.step == empty.step and values.shape[:2] == empty.values.shape[:2]:
-                return run
+            is_whole = run.step == empty.step and values.shape[:2] == empty.values.shape[:2]
         except Exception:  # zipfile fails in many ways on damaged bytes
-            pass
-        raise ValueError(f"{path} is damaged; delete it to do that run again")
+            is_whole = False
+        if not is_whole:
+            raise ValueError(f"{path} is damaged; delete it to do that run again")
+        if run.states:
+            names = self._subject.names
+            slack = [_SAME_ENERGY if name == ENERGY else _SAME for name in names]
+            is_same = np.isclose(self._evaluate(run.states[0]), run.last_values, _SAME, slack)
+            self._refuse_any(np.compress(~is_same, names).tolist())
+        return run
 
     def write(self, run: Run) -> None:
         contents, values = io.BytesIO(), io.BytesIO()

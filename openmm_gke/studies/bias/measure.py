@@ -13,20 +13,19 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-from ..._arguments import Amount, Array, integer, positive
+from ..._arguments import Amount, integer, positive
 from ..._files import locked
 from ...analysis.observables import Observable
-from ...integrators import ExactLangevinIntegrator
 from ...runs.setup import Setup, new_seed
 from ..recording import checked_observables
 from ..tuning import random_state_kept
 from ..workers import ThisProcess, pool_for, submit, useful_workers
 from .dynamics import Dynamics, temperature_of
 from .folder import BiasFolder
-from .measurement import EXACT_FRICTION, Measurement
+from .measurement import Measurement
 from .result import BiasResult, result_of
 from .runs import EXACT, Run, rounded_step
-from .segments import ENERGY, VOLUME, Subject, values_at_start
+from .segments import ENERGY, VOLUME, Subject, exact_dynamics, values_in
 from .tolerance import Tolerance, checked_tolerance
 from .wording import step_text
 
@@ -92,15 +91,17 @@ def measure_bias(
     tolerance = None if tolerance is None else checked_tolerance(tolerance, subject.units)
     replicas = integer("replicas", replicas, _FEWEST_REPLICAS) if replicas is not None else None
     rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
-    exact = Dynamics(ExactLangevinIntegrator(setup.temperature, EXACT_FRICTION, own.own_step, setup.system))
+    exact = exact_dynamics(setup, own.own_step)
     with random_state_kept(context), pool_for(setup, executor) as pool, ExitStack() as stack:
         if not isinstance(pool, ThisProcess):
             subject = replace(subject, setup=replace(setup, threads=1))
         replicas, folder = replicas or max(useful_workers(setup), _FEWEST_REPLICAS), None
         if directory is not None:
-            folder = BiasFolder(Path(directory))
+            folder = BiasFolder(
+                Path(directory), subject, lambda state: submit(pool, values_in, subject, state).result()
+            )
             stack.callback(locked(folder.path).release)
-            replicas = folder.begin(subject, own, replicas, lambda at: _finite_values(at, pool))
+            replicas = folder.begin(own, replicas)
         measurement = Measurement(subject, own, steps, replicas, folder)
         bar = stack.enter_context(_progress_bar(budget, measurement.seconds, progress))
 
@@ -139,13 +140,6 @@ def _checked_observables(observables: Any, setup: Setup) -> dict[str, Observable
         if name in (ENERGY, VOLUME) or not isinstance(name, str):
             raise ValueError(f"an observable's name must be text, and neither {ENERGY} nor {VOLUME}; got {name!r}")
     return functions
-
-
-def _finite_values(subject: Subject, pool: Executor) -> Array:
-    values = submit(pool, values_at_start, subject).result()
-    if not np.isfinite(values).all():
-        raise ValueError("the potential energy is not finite at the start; move apart atoms that coincide")
-    return values
 
 
 def _progress_bar(budget: float, spent: float, is_shown: bool) -> Any:

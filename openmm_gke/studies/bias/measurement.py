@@ -15,9 +15,8 @@ from .folder import BiasFolder
 from .inference import Findings
 from .runs import EXACT, Average, Run
 from .schedule import next_run, round_length
-from .segments import Start, Subject, run_segment
+from .segments import EXACT_FRICTION, Start, Subject, run_segment
 
-EXACT_FRICTION = 1.0  # 1/ps. The exact averages do not depend on it, and the user's may mix slowly
 _MOST_ADDED_STEPS = 2
 _LEFT_FOR_AN_ADDED_STEP = 0.25  # of the budget
 

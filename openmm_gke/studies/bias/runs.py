@@ -48,8 +48,12 @@ class Run:
     """By replica, quantity and frame."""
     states: list[str] = field(default_factory=list)
     """The end of each replica, serialized."""
+    last_values: list[float] = field(default_factory=list)
+    """The quantities in the first of those states."""
     rounds: list[list[float]] = field(default_factory=list)
     """For each: its length in frames before thinning, and its wall time in seconds."""
+    moves: int = 0
+    """The frames of all replicas at which the dynamics had moved the atoms."""
     thinning: int = 1
     steps: int = 0
     picoseconds: float = 0.0
@@ -80,9 +84,11 @@ class Run:
             self.blow_up = f"within {self.picoseconds + first.picoseconds:.3g} ps: {first.cause}"
             return
         values = np.array([segment.values for segment in whole])
-        self.values = np.concatenate([self.values, values[..., np.isfinite(values).all(axis=(0, 1))]], axis=2)
-        self.states = [segment.end for segment in whole]
+        are_samples = np.all([segment.are_samples for segment in whole], axis=0)
+        self.values = np.concatenate([self.values, values[..., are_samples]], axis=2)
+        self.states, self.last_values = [segment.end for segment in whole], values[0, :, -1].tolist()
         self.steps, self.picoseconds = self.steps + whole[0].steps, self.picoseconds + whole[0].picoseconds
+        self.moves += sum(segment.moves for segment in whole)
         # Warnings of one kind start alike, and differ in their figures.
         kinds = {text[:25]: text for text in (*(text for one in whole for text in one.warnings), *self.warnings)}
         self.warnings = list(kinds.values())
@@ -96,14 +102,17 @@ class Run:
             )
         values = straightened(self.values[:, index]) if is_angle else self.values[:, index]
         kept = values[:, equilibration(values) :]
-        result = cautious_estimate(kept, self.picoseconds / self.frames)
-        # A run that is shorter than the exchange of energy with the bath cannot see how slow that is.
-        by_time = FEWEST_EXCHANGES / (len(kept) * self.picoseconds * friction)
-        if result.converged and by_time <= 1:
+        result = cautious_estimate(kept, self.thinning * self.picoseconds / sum(length for length, _ in self.rounds))
+        # A run that is shorter than the exchange of energy with the bath cannot see how slow that is. And under a
+        # barostat, even one whose trajectories are all rejected has quantities that seem to converge.
+        by_length = max(
+            FEWEST_EXCHANGES / (len(kept) * self.picoseconds * friction), FEWEST_SAMPLES / max(self.moves, 1)
+        )
+        if result.converged and by_length <= 1:
             return Average(result, float(kept.std()), 1)
         wanted = max(2 * FEWEST_SAMPLES, _SAMPLES_OF_A_REPLICA * len(kept))
         by_samples = wanted / result.effective_samples if result.effective_samples else math.inf
-        return Average(replace(result, converged=False), float(kept.std()), max(2, by_time, by_samples))
+        return Average(replace(result, converged=False), float(kept.std()), max(2, by_length, by_samples))
 
 
 def equilibration(replicas: Array) -> int:

@@ -122,7 +122,8 @@ def _on_the_law(quantity: Findings) -> Iterator[str]:
         yield f"For {label}, any difference that remains as the step goes to 0 is below {limit}."
     elif any(is_clear(quantity.difference(step)) for step in known):
         why = "does not follow the h² law" if len(known) > 1 else "is known at one step only"
-        yield f"The difference in {label} {why}, so it is open whether all of it vanishes with the step."
+        doubt = ", so it is open whether all of it vanishes with the step" * is_clear(quantity.difference(known[0]))
+        yield f"The difference in {label} {why}{doubt}."
     if law and law.longest < known[-1]:
         yield f"For {label}, the h² law holds up to {step_text(law.longest)} only."
 
