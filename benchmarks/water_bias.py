@@ -33,9 +33,7 @@ def main(hours=HOURS):
             f"{name} {scale * row[name]:.4f} +- {scale * row[f'{name}_stderr']:.4f}"
             for name in ("bias", "fitted_bias", "offset", "exact_mean")
         ]
-        print(
-            f"  {row['quantity']}, {1000 * row['step_size_ps']:g} fs, {row['simulated_ps']:.0f} ps: {'; '.join(figures)}"
-        )
+        print(f"  {row['quantity']}, {1000 * row['step_size_ps']:g} fs: {'; '.join(figures)}")
 
 
 if __name__ == "__main__":

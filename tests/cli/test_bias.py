@@ -18,7 +18,7 @@ from bias_cases import counting_clock
 @counting_clock()
 def test_it_writes_its_files_and_goes_on_with_a_larger_budget(cli):
     line = 'bias alanine-dipeptide --step-size 1fs 8fs --observable psi --observable "name CA C N" --seed 1 --out out'
-    assert "unstable at this step" in cli(f"{line} --budget 10min --tolerance potential_energy=1kcal/mol")
+    assert "unstable at this step" in cli(f"{line} --budget 5min --tolerance potential_energy=1kcal/mol")
     first = json.loads(Path("out/bias.json").read_bytes())
     assert first["tolerance"] == {"potential_energy": 4.184} and first["step_sizes_ps"] == [0.001, 0.008]
     rows = list(csv.DictReader(Path("out/bias.csv").read_text(encoding="utf-8").splitlines()))

@@ -168,8 +168,8 @@ def _highest_energy(setup: Setup, integrator: Any, at_start: float) -> float:
 def _advance(context: openmm.Context, steps: int, frame_log: "_FrameLog", highest_energy: float) -> str:
     """Run to the next frame and log it. Return what shows that the dynamics has blown up, if anything."""
     integrator = context.getIntegrator()
-    if is_exact := isinstance(integrator, ExactLangevinIntegrator):
-        integrator.resetStatistics()
+    is_exact = isinstance(integrator, ExactLangevinIntegrator)
+    accepted = integrator.getStatistics().hamiltonian_accepted if is_exact else 0
     try:
         integrator.step(steps)
         state = frame_log.state_of(context)
@@ -181,7 +181,7 @@ def _advance(context: openmm.Context, steps: int, frame_log: "_FrameLog", highes
         return "the energy or the positions ran away"
     is_sample = not is_exact or integrator.isWarmedUp()
     frame_log.add(state, is_sample)
-    frame_log.moves += is_sample and (not is_exact or integrator.getStatistics().hamiltonian_accepted > 0)
+    frame_log.moves += is_sample and (not is_exact or integrator.getStatistics().hamiltonian_accepted > accepted)
     return ""
 
 

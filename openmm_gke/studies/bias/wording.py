@@ -95,6 +95,8 @@ def _on_the_runs(measurement: Measurement) -> Iterator[str]:
     own, runs = measurement.own, dict(sorted(measurement.runs.items()))
     if added := [step for step in runs if step not in (EXACT, *measurement.asked)]:
         yield f"Added, to see whether the bias vanishes with the step: {' and '.join(map(step_text, added))}."
+    if not runs[EXACT].frames:
+        yield "The budget ended within the exact run's warm-up, and the other runs start only after that."
     if own.is_variable:
         yield f"{own.name} varies its step, and the table gives the mean."
     if own.is_foreign_program and not all(step == EXACT or math.isclose(step, own.own_step) for step in runs):

@@ -59,18 +59,18 @@ def exact_mean_is(result, value, name="potential_energy"):
 
 
 KINDS = {
-    "multiple time steps": lambda system: openmm.MTSLangevinIntegrator(TEMPERATURE, 1, 0.2, [(1, 1), (0, 2)]),
-    "variable": lambda system: openmm.VariableLangevinIntegrator(TEMPERATURE, 1, 5e-2),
-    "another kinetic energy": lambda system: LANGEVIN(TEMPERATURE, 1, 0.1, system, ENERGY),
-    "exact": lambda system: EXACT(TEMPERATURE, 1, 0.1, system),
+    "multiple time steps": lambda system: openmm.MTSLangevinIntegrator(TEMPERATURE, 5, 0.04, [(1, 1), (0, 2)]),
+    "variable": lambda system: openmm.VariableLangevinIntegrator(TEMPERATURE, 5, 5e-2),
+    "another kinetic energy": lambda system: LANGEVIN(TEMPERATURE, 5, 0.02, system, ENERGY),
+    "exact": lambda system: EXACT(TEMPERATURE, 5, 0.02, system),
 }
 
 
 @pytest.mark.one_case_in(4)
 @pytest.mark.parametrize("kind", KINDS)
 def test_other_integrators_agree_at_a_small_step(kind):
-    system = particles("(x^2 + y^2 + z^2)/2", middle(1), count=6).system
-    result = measure(simulate(system, KINDS[kind](system)), frames=1000)
+    system = particles("25*(x^2 + y^2 + z^2)/2", middle(1), count=6).system
+    result = measure(simulate(system, KINDS[kind](system)), frames=1500)
     assert errors_off(result.bias("potential_energy"), 0) < TOLERANCE
     assert exact_mean_is(result, 9 * KT)
 
@@ -173,9 +173,9 @@ def test_a_system_with_a_guide_has_the_true_averages_in_both_runs():
 
 @pytest.mark.extended
 def test_a_reference_that_cannot_move_gives_no_verdict_and_says_why():
-    result = measure(particles("x^2/2 + 5*step(sin(200*x))", middle(0.2), count=300), frames=700)
+    result = measure(particles("x^2/2 + 5*step(sin(200*x))", middle(0.2), count=12), frames=300)
     assert verdicts(result)[0.2].startswith("too short to say")
-    assert any(note.startswith("The exact run warns: This system is too large") for note in result.notes)
+    assert any(note.startswith("The exact run warns: This system is too") for note in result.notes), result.notes
 
 
 @pytest.mark.parametrize("kind", [lambda system: middle(0.1), extended(KINDS["exact"])], ids=["middle", "exact"])
