@@ -175,7 +175,9 @@ def test_a_system_with_a_guide_has_the_true_averages_in_both_runs():
 def test_a_reference_that_cannot_move_gives_no_verdict_and_says_why():
     result = measure(particles("x^2/2 + 5*step(sin(200*x))", middle(0.2), count=12), frames=300)
     assert verdicts(result)[0.2].startswith("too short to say")
-    assert any(note.startswith("The exact run warns: This system is too") for note in result.notes), result.notes
+    assert any(note.startswith("The exact run warns: The energy jumps") for note in result.notes), "\n".join(
+        result.notes
+    )
 
 
 @pytest.mark.parametrize("kind", [lambda system: middle(0.1), extended(KINDS["exact"])], ids=["middle", "exact"])
