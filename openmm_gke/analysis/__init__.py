@@ -2,7 +2,7 @@
 
 from .efficiency import Estimate, autocorrelation, estimate
 from .observables import Observable, coordinate, count_crossings, dihedral, distance, rmsd, well
-from .plots import free_energy_profile, plot_free_energy, plot_momentum_law
+from .plots import free_energy_profile, plot_free_energy, plot_momentum_law, plot_ramachandran
 
 __all__ = [
     "Estimate",
@@ -16,6 +16,7 @@ __all__ = [
     "free_energy_profile",
     "plot_free_energy",
     "plot_momentum_law",
+    "plot_ramachandran",
     "rmsd",
     "well",
 ]

@@ -1,4 +1,4 @@
-"""Plots that check a run: its momentum law, and free-energy profiles."""
+"""Plots that check a run: its momentum law, and free energies."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from .._arguments import Amount, Array, integer, thermal_energy, without_units
 from ..integrators.velocities import reduced_momenta
 from ..kinetic import KineticEnergy
 from ..kinetic.base import checked_energy
+from ..kinetic.shape import Shape
 from ..programs.particles import Particles, assign_energy
 from .efficiency import estimate
 
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
     import openmm
     from matplotlib.axes import Axes
 
-_EXACT_DRAWS = 400_000
+_DRAWS_FOR_THE_RANGE = 50_000
+_GRID_POINTS = {1: 601, 2: 301, 3: 121}  # along each axis, by the dimension of a shape
+_HIGHEST_FREE_ENERGY = 8  # kT
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -68,11 +71,10 @@ def plot_momentum_law(
     for shape, sampled in groups:
         if not sampled.size:
             continue
-        # The marginal of a joint shape has no formula, so every exact curve comes from the exact sampler.
-        exact = shape.sample(_EXACT_DRAWS, shape.beta(kT), np.random.default_rng(0)).ravel()
-        edges = np.linspace(-1, 1, 62) * np.quantile(np.abs(exact), 0.9995)
+        draws = shape.sample(_DRAWS_FOR_THE_RANGE, shape.beta(kT), np.random.default_rng(0))
+        edges = np.linspace(-1, 1, 62) * np.quantile(np.abs(draws), 0.9995)
         centres, width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
-        (line,) = ax.plot(centres, np.histogram(exact, edges)[0] / (exact.size * width), label="exp(−U/kT)")
+        (line,) = ax.plot(*_law_of_a_component(shape, shape.beta(kT), edges[-1]), label="exact, exp(−U/kT)")
         density = np.histogram(sampled, edges)[0] / (sampled.size * width)
         ax.plot(centres, density, "o", markersize=3, color=line.get_color(), label="sampled")
         reaches[shape.beta(kT)] = max(edges[-1], reaches.get(shape.beta(kT), 0))
@@ -86,6 +88,50 @@ def plot_momentum_law(
         ax.legend(loc="upper right", fontsize="small")
     else:
         ax.text(0.5, 0.5, "every atom is constrained", ha="center", transform=ax.transAxes)
+    return ax
+
+
+def _law_of_a_component(shape: Shape, beta: float, reach: float) -> tuple[Array, Array]:
+    """Return a grid up to ±`reach`, and the density there. For a joint shape it is the mean over its components."""
+    grid, axes = np.linspace(-reach, reach, _GRID_POINTS[shape.dimension]), set(range(shape.dimension))
+    density = np.exp(shape.log_density(np.stack(np.meshgrid(*[grid] * len(axes)), axis=-1), beta))
+    marginals = [density.sum(axis=tuple(axes - {axis})) for axis in axes]
+    return grid, np.mean(marginals, axis=0) * (grid[1] - grid[0]) ** (len(axes) - 1)
+
+
+def plot_ramachandran(phi: ArrayLike, psi: ArrayLike, ax: Axes | None = None, *, bins: int = 48) -> Axes:
+    """Plot the free energy of the backbone angles in kT, against both in degrees. What was never sampled stays white.
+
+    Parameters
+    ----------
+    phi, psi
+        In radians, as mdtraj gives them, and of one shape. Several residues are pooled.
+    ax
+        Matplotlib's axes to draw on. The default is the current ones.
+    bins
+        The number of bins along each angle.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    angles = [np.asarray(without_units(values), dtype=float) for values in (phi, psi)]
+    if angles[0].shape != angles[1].shape or not angles[0].size:
+        raise ValueError(
+            f"phi and psi must have one shape, and not be empty; got {angles[0].shape} and {angles[1].shape}"
+        )
+    if not np.abs(angles).max() <= 2 * np.pi:
+        raise ValueError("phi and psi must be finite, and in radians")
+    edges = np.linspace(-180, 180, integer("bins", bins) + 1)
+    x, y = ((np.degrees(values).ravel() + 180) % 360 - 180 for values in angles)
+    counts = np.histogram2d(x, y, edges)[0]
+    ax, free_energy = _axes(ax), np.ma.masked_where(counts == 0, np.log(counts.max() / np.maximum(counts, 1)))
+    top = float(np.clip(free_energy.max(), 1, _HIGHEST_FREE_ENERGY))
+    mesh = ax.pcolormesh(edges, edges, free_energy.T, cmap="viridis", vmin=0, vmax=top)
+    ax.figure.colorbar(mesh, ax=ax, label="free energy (kT)")
+    ticks = range(-180, 181, 90)
+    ax.set(xlabel="φ (degrees)", ylabel="ψ (degrees)", xticks=ticks, yticks=ticks, aspect="equal")
     return ax
 
 

@@ -13,13 +13,14 @@ from ..systems import Model, load, prepare_system, reduced_temperature
 from ..systems.files.loader import CONSTRAINTS
 from ..systems.files.sources import IMPLICIT_SOLVENTS
 from ..systems.minimize import relaxed
+from ..systems.peptide import MOST_WATERS
 from ..systems.wca import MOST_PARTICLES
 from . import values
 from .messages import flag, with_flags
 from .options import add_platform, given
 from .progress import working
 
-_BUILDER_OPTIONS = ("n_particles", "density", "sigma", "epsilon", "mass", "w", "barrier", "solvent")
+_BUILDER_OPTIONS = ("n_particles", "density", "sigma", "epsilon", "mass", "w", "barrier", "solvent", "waters")
 _FILE_OPTIONS = (
     "coordinates", "forcefield", "system_xml", "parameters", "include_dir", "box", "periodic", "constraints", "cutoff",
     "switch_distance", "ewald_tolerance", "hydrogen_mass", "implicit_solvent",
@@ -92,7 +93,8 @@ def _add_builders(group: Any) -> None:
         group.add_argument(f"--{name}", type=values.measure(units), help=f"wca: {next(iter(units))}; default 1")
     group.add_argument("--w", type=values.number, help="double-well-2d: default 1")
     group.add_argument("--barrier", type=values.measure(values.ENERGY), help="dimer: kJ/mol; default 3")
-    group.add_argument("--solvent", **values.choice(("vacuum", "implicit")), help="alanine-dipeptide")
+    group.add_argument("--solvent", **values.choice(("vacuum", "implicit", "explicit")), help="alanine-dipeptide")
+    group.add_argument("--waters", type=values.count(MOST_WATERS), help="with --solvent explicit; default 7500")
 
 
 def _add_files(group: Any) -> None:

@@ -33,13 +33,13 @@ def averages(
 ) -> Results:
     interval = settings["interval"] * settings["step_size"]
     results = {
-        name: _average(log[name], interval, UNITS.get(name, ""))
+        name: average_of(log[name], interval, UNITS.get(name, ""))
         for name in files.LOG_COLUMNS[2:]
         if name not in ("volume", "frozen_fraction") or np.nansum(log[name])
     }
     results["temperature"]["target"] = settings["temperature"]
     for name, (observable, values) in (measured or {}).items():
-        results[name] = _average(values, interval, unit_of(observable)) | {"label": label_of(name, observable)}
+        results[name] = average_of(values, interval, unit_of(observable)) | {"label": label_of(name, observable)}
     # Every average follows the exchange of energy with the bath. A run that is shorter than that cannot see it.
     is_long = len(log["step"]) * interval * settings["friction"] >= FEWEST_EXCHANGES
     is_drifting = kind_of(settings).is_exact and is_off_target(results["temperature"])
@@ -58,7 +58,8 @@ def is_off_target(result: dict[str, Any]) -> bool:
     return bool(abs(result["mean"] - result["target"]) > _OFF_TARGET * result["stderr"])
 
 
-def _average(series: Array, interval: float, unit: str) -> dict[str, Any]:
+def average_of(series: Array, interval: float, unit: str) -> dict[str, Any]:
+    """Return the mean of a series without its first frames, and its error. They are `interval` ps apart."""
     values = settled(series)
     values = values[np.isfinite(values)]
     if len(values) < 2:
@@ -93,9 +94,8 @@ def table_of(results: Results) -> list[tuple[str, ...]]:
         doubt = "" if result["converged"] else "not converged"
         if "target" in result and result["converged"] and is_off_target(result):
             doubt = "biased by the step"
-        mean, target = (
-            with_error(result["mean"], result["stderr"]),
-            f"{result['target']:.5g}" if "target" in result else "",
-        )
-        rows.append((result.get("label", name), mean, result["unit"], target, samples, doubt))
-    return rows
+        scale, unit = (math.degrees(1), "degrees") if result["unit"] == ANGLE else (1, result["unit"])
+        mean = with_error(scale * result["mean"], scale * result["stderr"])
+        target = f"{result['target']:.5g}" if "target" in result else ""
+        rows.append((result.get("label", name), mean, unit, target, samples, doubt))
+    return rows if any(row[3] for row in rows[1:]) else [row[:3] + row[4:] for row in rows]

@@ -32,7 +32,7 @@ BUILTINS = {
     "double-well-1d": Builtin(systems.double_well_1d, (), 0.1),
     "double-well-2d": Builtin(systems.double_well_2d, ("w",), 0.03),
     "dimer": Builtin(systems.wca_dimer, ("n_particles", "density", "barrier"), 0.008),
-    "alanine-dipeptide": Builtin(systems.alanine_dipeptide, ("solvent",), 0.0005, 300.0),
+    "alanine-dipeptide": Builtin(systems.alanine_dipeptide, ("solvent", "waters"), 0.0005, 300.0),
 }
 
 

@@ -45,20 +45,22 @@ def starting_structure(folder: Path) -> mdtraj.Trajectory:
     return frame_of(found.positions, found.topology)
 
 
+def frames_in_a_chunk(topology: mdtraj.Topology) -> int:
+    return int(max(1, _COORDINATES_IN_MEMORY // (3 * topology.n_atoms)))
+
+
 @contextlib.contextmanager
 def trajectory_chunks(folder: Path, topology: mdtraj.Topology) -> Iterator[Iterator[mdtraj.Trajectory]]:
     from mdtraj.formats import DCDTrajectoryFile
 
-    size = max(1, _COORDINATES_IN_MEMORY // (3 * topology.n_atoms))
-
     def chunks() -> Iterator[mdtraj.Trajectory]:
         try:
-            while len(chunk := file.read_as_traj(topology, n_frames=size)):
+            while len(chunk := file.read_as_traj(topology, n_frames=frames_in_a_chunk(topology))):
                 yield chunk
         except (OSError, ValueError):
             raise ValueError(f"{folder / files.TRAJECTORY} is damaged, or does not fit {files.TOPOLOGY}") from None
 
-    with _native_output_discarded():
+    with native_output_discarded():
         try:
             with contextlib.chdir(folder):  # mdtraj opens only paths that are ASCII
                 file = DCDTrajectoryFile(files.TRAJECTORY)
@@ -69,7 +71,7 @@ def trajectory_chunks(folder: Path, topology: mdtraj.Topology) -> Iterator[Itera
 
 
 @contextlib.contextmanager
-def _native_output_discarded() -> Iterator[None]:
+def native_output_discarded() -> Iterator[None]:
     """mdtraj's DCD reader prints from C, which would corrupt JSON on the standard output."""
     sys.stdout.flush()
     saved = os.dup(1)

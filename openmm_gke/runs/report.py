@@ -1,7 +1,12 @@
-"""The analysis of a run folder: observables along the trajectory, with their averages and profiles."""
+"""The analysis of a run folder or a trajectory file: observables along it, with their averages and profiles."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,81 +14,103 @@ from .. import _run_files as files
 from .._arguments import Array
 from .._files import to_json, write_atomically, write_csv, write_figure
 from .._warnings import warn
-from ..analysis import count_crossings, free_energy_profile, plot_free_energy
+from ..analysis import count_crossings, free_energy_profile
 from ..analysis.observables import Observable, label_of, measured, unit_of
-from .averages import averages, settled
+from .averages import Results, average_of, averages, settled
+from .backbone import Backbone
 from .catalogue import origin
 from .folder import RunFolder
+from .panels import Panel, Series, figure_of, ramachandran_panel
 from .recorded import read_log, trajectory_chunks
-from .summary import draw_momentum_law
+from .summary import momentum_panel
+from .trajectory_file import TrajectoryFile
 
-_MOST_PANELS = 12
+if TYPE_CHECKING:
+    import mdtraj
+
+_MOST_PLOTTED = 12  # observables
+_TIME_LABELS = {"time_ps": "time (ps)", "frame": "frame"}
 
 
-def analyze(folder: RunFolder, topology: Any, observables: dict[str, Observable], out: Path) -> dict[str, Any]:
-    """Stream the trajectory through the observables. Write the report, two tables and a figure to `out`."""
+def analyze(folder: RunFolder, frame: mdtraj.Trajectory, observables: dict[str, Observable], out: Path) -> dict:
+    """Stream the run's trajectory through the observables. Write the report, two tables and a figure to `out`."""
     settings, log = folder.read_settings(), read_log(folder.path)
     too_short = ValueError(f"{folder.path} has fewer than 2 frames; continue it with `openmm-gke run --resume`")
     if (logged := len(log["step"])) < 2:
         raise too_short
-    series = _measure(folder, topology, observables)
-    if (frames := min(logged, *map(len, series.values()))) < 2:
+    with trajectory_chunks(folder.path, frame.topology) as chunks:
+        found = _Measured.along(chunks, frame, observables)
+    if (frames := min(logged, len(found.times))) < 2:
         raise too_short
     is_finished = logged >= settings["steps"] // settings["interval"]
     if is_finished and frames < logged:
         warn(f"{folder.path / files.TRAJECTORY} holds only {frames} of the {logged} frames in the log.")
-    log, series = ({name: values[:frames] for name, values in each.items()} for each in (log, series))
+    log, series = ({name: values[:frames] for name, values in each.items()} for each in (log, found.series))
     results = averages(settings, log, {name: (observables[name], values) for name, values in series.items()})
-    report = {"frames": frames, "finished": is_finished, "results": results}
+    report: dict[str, Any] = {"frames": frames, "finished": is_finished, "results": results}
     if "x" in series and origin(settings).startswith("double-well"):
         report["crossings"] = count_crossings(series["x"], -0.9, 0.9)
-    write_atomically(out / files.ANALYSIS, to_json(report))
-    columns = {_heading(name, observables[name]): values for name, values in series.items()}
-    _write_tables(out, log, columns)
-    write_figure(out / files.ANALYSIS_FIGURE, _figure(folder, settings["temperature"], log["time_ps"], columns))
+    clock = {"step": log["step"].astype(int), "time_ps": log["time_ps"]}
+    overview = [*ramachandran_panel(found.backbone), *momentum_panel(folder, settings["temperature"])]
+    _write(out, report, clock, series, overview)
     return report
 
 
-def _measure(folder: RunFolder, topology: Any, observables: dict[str, Observable]) -> dict[str, Array]:
-    parts: dict[str, list[Array]] = {name: [np.empty(0)] for name in observables}
-    with trajectory_chunks(folder.path, topology) as chunks:
+def analyze_file(file: TrajectoryFile, observables: dict[str, Observable], spacing: float | None, out: Path) -> dict:
+    """Do the same for any trajectory. `spacing` is the time between frames in ps, or None to take the file's."""
+    with file.chunks() as chunks:
+        found = _Measured.along(chunks, file.first_frame, observables)
+    if (frames := len(found.times)) < 2:
+        raise ValueError(f"{file.path} has fewer than 2 frames")
+    times = spacing * np.arange(1, frames + 1) if spacing else file.times(found.times)
+    spacing = None if times is None else float(f"{np.median(np.diff(times)):.6g}")
+    results: Results = {
+        name: average_of(found.series[name], spacing or 1, unit_of(function)) | {"label": label_of(name, function)}
+        for name, function in observables.items()
+    }
+    report = {"frames": frames, "frame_time_ps": spacing, "results": results}
+    clock = {"frame": np.arange(frames)} | ({} if times is None else {"time_ps": times.astype(float).round(9)})
+    _write(out, report, clock, found.series, ramachandran_panel(found.backbone))
+    return report
+
+
+@dataclass(frozen=True)
+class _Measured:
+    series: dict[str, Array]
+    times: Array
+    """As mdtraj gives them."""
+    backbone: Backbone
+
+    @classmethod
+    def along(
+        cls, chunks: Iterable[mdtraj.Trajectory], frame: mdtraj.Trajectory, observables: dict[str, Observable]
+    ) -> _Measured:
+        parts: dict[str, list[Array]] = {name: [np.empty(0)] for name in observables}
+        times, backbone = [np.empty(0)], Backbone(frame)
         for chunk in chunks:
+            times.append(chunk.time)
+            backbone.add(chunk)
             for name, observable in observables.items():
                 parts[name].append(measured(name, observable, chunk))
-    return {name: np.concatenate(values) for name, values in parts.items()}
+        return cls({name: np.concatenate(values) for name, values in parts.items()}, np.concatenate(times), backbone)
 
 
-def _heading(name: str, observable: Observable) -> str:
-    return label_of(name, observable) + (f" ({unit_of(observable)})" if unit_of(observable) else "")
-
-
-def _bins(values: Array) -> int:
-    return min(40, max(10, len(np.unique(values)) // 10))
-
-
-def _write_tables(out: Path, log: dict[str, Array], columns: dict[str, Array]) -> None:
-    texts = [[f"{value:.8g}" for value in values] for values in columns.values()]
-    rows = zip(log["step"].astype(int), log["time_ps"], *texts, strict=True)
-    write_csv(out / files.SERIES, [("step", "time_ps", *columns), *rows])
+def _write(out: Path, report: dict, clock: dict[str, Array], values: dict[str, Array], overview: list[Panel]) -> None:
+    """`clock` holds the columns that say when each frame was. The figure uses the last."""
+    results = report["results"]
+    series = [Series(results[n]["label"], results[n]["unit"], v, results[n]["converged"]) for n, v in values.items()]
+    headings = [one.label + (f" ({one.unit})" if one.unit else "") for one in series]
+    write_atomically(out / files.ANALYSIS, to_json(report))
+    texts = [[f"{value:.8g}" for value in one.values] for one in series]
+    write_csv(out / files.SERIES, [(*clock, *headings), *zip(*clock.values(), *texts, strict=True)])
     profiles = [
         (heading, *(f"{value:.6g}" for value in row))
-        for heading, values in columns.items()
-        for row in zip(*free_energy_profile(settled(values), _bins(values)), strict=True)
+        for heading, one in zip(headings, series, strict=True)
+        for row in zip(*free_energy_profile(settled(one.values), one.bins), strict=True)
     ]
     write_csv(out / files.PROFILES, [("observable", "value", "free_energy_kT", "stderr_kT"), *profiles])
-
-
-def _figure(folder: RunFolder, temperature: float, times: Array, columns: dict[str, Array]) -> Any:
-    from matplotlib.figure import Figure
-
-    shown = list(columns.items())[:_MOST_PANELS]
-    figure = Figure(figsize=(12, 3.2 * len(shown)), dpi=120, layout="constrained")
-    grid = figure.add_gridspec(len(shown), 3)
-    for row, (heading, values) in enumerate(shown):
-        trace, profile = figure.add_subplot(grid[row, 0]), figure.add_subplot(grid[row, 1])
-        trace.plot(times, values, ".", markersize=2)
-        trace.set_xlabel("time (ps)")
-        trace.set_ylabel(heading, parse_math=False)
-        plot_free_energy(settled(values), profile, bins=_bins(values)).set_xlabel(heading, parse_math=False)
-    draw_momentum_law(folder, temperature, figure.add_subplot(grid[0, 2]))
-    return figure
+    column, times = list(clock.items())[-1]
+    rows = [overview]
+    for one in series[:_MOST_PLOTTED]:
+        rows.append([partial(one.draw_trace, times, _TIME_LABELS[column]), one.draw_profile])
+    write_figure(out / files.ANALYSIS_FIGURE, figure_of(rows))

@@ -1,38 +1,59 @@
 """What a finished run leaves in its folder: averages with error bars, and a figure."""
 
 import platform
+from functools import partial
 from typing import Any
 
 import openmm
 
 from .. import _run_files as files
+from .._arguments import Array
 from .._files import to_json, write_atomically, write_figure
 from .._version import __version__
 from ..analysis import plot_momentum_law
 from ..integrators import restore_integrator
 from ..integrators.base import KineticIntegrator
-from .averages import DISCARDED, averages, settled
+from ..programs.particles import Particles
+from .averages import DISCARDED, Results, averages, settled
+from .backbone import Backbone
+from .catalogue import is_molecule
 from .folder import RunFolder
 from .kinds import kind_of
-from .recorded import read_log, read_velocities
+from .panels import Panel, Series, figure_of, ramachandran_panel
+from .recorded import read_log, read_velocities, starting_structure, trajectory_chunks
+
+_TRACED = ("potential_energy", "temperature")
 
 
-def draw_momentum_law(folder: RunFolder, temperature: float, ax: Any) -> None:
-    """The plot is left out if the files that it needs were deleted."""
+def momentum_panel(folder: RunFolder, temperature: float) -> list[Panel]:
+    """Return that panel. There is none if every atom is constrained, or if the files that it needs were deleted."""
     needed = [folder.path / name for name in (files.SYSTEM, files.INTEGRATOR, files.VELOCITIES)]
-    system = files.read_object(needed[0]) if all(path.exists() for path in needed) else None
-    if system is not None and len(velocities := read_velocities(folder.path, system.getNumParticles())):
-        energy = restore_integrator(files.read_object(needed[1])).getKineticEnergy()
-        plot_momentum_law(settled(velocities), system, energy, temperature, ax)
-    else:
-        ax.remove()
+    if not all(path.exists() for path in needed):
+        return []
+    particles = Particles.of(system := files.read_object(needed[0]))
+    velocities = settled(read_velocities(folder.path, len(particles.masses)))
+    if not len(velocities) or not particles.masses[~particles.constrained].any():
+        return []
+    energy = restore_integrator(files.read_object(needed[1])).getKineticEnergy()
+    return [lambda ax: plot_momentum_law(velocities, system, energy, temperature, ax).set_title("Momenta")]
+
+
+def _backbone_of(folder: RunFolder) -> Backbone:
+    backbone = Backbone(frame := starting_structure(folder.path))
+    if backbone:
+        with trajectory_chunks(folder.path, frame.topology) as chunks:
+            for chunk in chunks:
+                backbone.add(chunk)
+    return backbone
 
 
 def summarize(folder: RunFolder, integrator: KineticIntegrator, ns_per_day: float) -> dict[str, Any]:
     """Write summary.json and its figure."""
-    from matplotlib.figure import Figure
-
     settings, log = folder.read_settings(), read_log(folder.path)
+    backbone = _backbone_of(folder) if is_molecule(settings) else None
+    named = enumerate(backbone.observables().items()) if backbone else ()
+    angles = {name: (function, backbone.angles()[:, 0, k].astype(float)) for k, (name, function) in named if backbone}
+    results = averages(settings, log, angles)
     summary = {
         "format": files.FOLDER_FORMAT,
         "settings": settings,
@@ -41,21 +62,18 @@ def summarize(folder: RunFolder, integrator: KineticIntegrator, ns_per_day: floa
         "frames": len(log["step"]),
         "ns_per_day": ns_per_day,
         "discarded_fraction": DISCARDED,
-        "results": averages(settings, log),
+        "results": results,
         "counts": {name: value for name, value in vars(integrator.getStatistics()).items() if not name.startswith("_")},
     }
     if inner_step := kind_of(settings).inner_step(integrator):
         summary["inner_step"] = inner_step
     write_atomically(folder.path / files.SUMMARY, to_json(summary))
-    figure = Figure(figsize=(12, 3.6), dpi=120, layout="constrained")
-    axes = figure.subplots(1, 3)
-    for ax, column, label in zip(
-        axes, ("potential_energy", "temperature"), ("potential energy (kJ/mol)", "temperature (K)"), strict=False
-    ):
-        ax.plot(log["time_ps"], log[column], linewidth=0.8)
-        ax.set(xlabel="time (ps)", ylabel=label)
-    axes[1].axhline(settings["temperature"], color="k", linestyle="--", label="target")
-    axes[1].legend(loc="upper right")
-    draw_momentum_law(folder, settings["temperature"], axes[2])
-    write_figure(folder.path / files.FIGURE, figure)
+    overview = [*(ramachandran_panel(backbone) if backbone else ()), *momentum_panel(folder, settings["temperature"])]
+    traces = [partial(_logged(name, log, results).draw_trace, log["time_ps"], "time (ps)") for name in _TRACED]
+    write_figure(folder.path / files.FIGURE, figure_of([overview, traces]))
     return summary
+
+
+def _logged(name: str, log: dict[str, Array], results: Results) -> Series:
+    result = results[name]
+    return Series(name.replace("_", " "), result["unit"], log[name], result["converged"], result.get("target"))

@@ -7,10 +7,8 @@ from openmm import unit
 
 from .model import Model
 
-_ITERATIONS = 300
 
-
-def relaxed(model: Model, minimize: bool = True) -> Model:
+def relaxed(model: Model, minimize: bool = True, iterations: int = 300) -> Model:
     """Apply the constraints, place the virtual sites, and minimize the energy."""
     # OpenMM's minimizer crashes on some OpenCL implementations, so it always runs on the CPU. One
     # thread makes the result repeatable, which only large systems cannot afford.
@@ -23,7 +21,7 @@ def relaxed(model: Model, minimize: bool = True) -> Model:
             "the energy of the structure is not finite; move apart the atoms that lie on top of each other"
         )
     if minimize:
-        openmm.LocalEnergyMinimizer.minimize(context, maxIterations=_ITERATIONS)
+        openmm.LocalEnergyMinimizer.minimize(context, maxIterations=iterations)
     else:
         context.applyConstraints(1e-8)
     return Model(model.system, model.topology, context.getState(positions=True).getPositions(asNumpy=True))

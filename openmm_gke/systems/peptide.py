@@ -4,10 +4,14 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-from .._arguments import Array, one_of
+from .._arguments import Array, integer, one_of
+from .minimize import relaxed
 from .model import Model
 
-_FORCE_FIELDS = {"vacuum": ["amber14-all.xml"], "implicit": ["amber14-all.xml", "implicit/obc2.xml"]}
+_SOLVENTS = {"vacuum": [], "implicit": ["implicit/obc2.xml"], "explicit": ["amber14/tip3p.xml"]}
+_USUAL_WATERS, _FEWEST_WATERS, MOST_WATERS = 7500, 300, 10**6  # fewer would not fill a box of twice the cutoff
+_PME = {"nonbondedMethod": app.PME, "nonbondedCutoff": 0.9, "switchDistance": 0.8}
+_MINIMIZER_ITERATIONS = 50  # enough to remove the overlaps at the faces of the box
 _PHI, _PSI = -80, 75
 
 # Each atom: the three earlier atoms it is placed from, then its bond (nm), angle and dihedral (degrees).
@@ -34,22 +38,41 @@ _INTERNAL = {
 }
 
 
-def alanine_dipeptide(solvent: str = "vacuum", constraints: object = None) -> Model:
+def alanine_dipeptide(solvent: str = "vacuum", constraints: object = "auto", waters: int | None = None) -> Model:
     """Return N-acetyl-L-alanine-N-methylamide with Amber ff14SB, minimized near (φ, ψ) = (−80°, 75°).
 
     Parameters
     ----------
     solvent
-        "vacuum" or "implicit" (OBC2).
+        "vacuum", "implicit" (OBC2), or "explicit": a box of rigid TIP3P water, with PME at 0.9 nm and no barostat.
     constraints
-        OpenMM's, such as `app.HBonds`. With none, every atom can carry a non-quadratic energy.
+        OpenMM's, such as `app.HBonds`. With None, every atom of the peptide can carry a non-quadratic energy.
+        The default is `app.HBonds` in explicit water, and otherwise None.
+    waters
+        Their number, in explicit solvent. The default of 7,500 makes 22,522 atoms, which keeps a GPU busy.
 
     Examples
     --------
     >>> alanine_dipeptide().topology.getNumAtoms()
     22
     """
-    force_field = app.ForceField(*_FORCE_FIELDS[one_of("solvent", solvent, _FORCE_FIELDS)])
+    is_explicit = one_of("solvent", solvent, _SOLVENTS) == "explicit"
+    if waters is not None and not is_explicit:
+        raise ValueError("waters needs the explicit solvent")
+    waters = _USUAL_WATERS if waters is None else integer("waters", waters, _FEWEST_WATERS)
+    if constraints == "auto":
+        constraints = app.HBonds if is_explicit else None
+    force_field = app.ForceField("amber14-all.xml", *_SOLVENTS[solvent])
+    model = _in_vacuum_or_implicit_solvent(force_field, constraints)
+    if not is_explicit:
+        return model
+    box = app.Modeller(model.topology, model.positions)
+    box.addSolvent(force_field, numAdded=waters)
+    system = force_field.createSystem(box.topology, constraints=constraints, removeCMMotion=False, **_PME)
+    return relaxed(Model(system, box.topology, box.positions), iterations=_MINIMIZER_ITERATIONS)
+
+
+def _in_vacuum_or_implicit_solvent(force_field: app.ForceField, constraints: object) -> Model:
     places = {name: np.array(point, dtype=float) for name, point in _FRAME.items()}
     for name, (a, b, c, bond, angle, dihedral) in _INTERNAL.items():
         places[name] = _place(places[a], places[b], places[c], bond, angle, dihedral)

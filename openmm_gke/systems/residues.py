@@ -23,5 +23,5 @@ def frame_of(positions: Array, topology: app.Topology) -> mdtraj.Trajectory:
 
 
 def number_of(residue: Any) -> str:
-    """Return the number of a residue of such a frame, as in "7" or "7A"."""
-    return f"{residue.resSeq}{residue.insertion_code}"
+    """Return the number of a residue, as in "7". In such a frame it may be "7A"."""
+    return f"{residue.resSeq}{getattr(residue, 'insertion_code', '')}"

@@ -23,9 +23,33 @@ def test_the_momentum_plot_tells_the_right_law_from_a_wrong_one(is_right):
     ax = analysis.plot_momentum_law(
         z * np.sqrt(KT / MASSES)[:, None], oscillators(), kinetic.DoubleWell(), TEMPERATURE, Figure().subplots()
     )
-    assert np.allclose(*(line.get_ydata() for line in ax.lines[:2]), atol=0.03) == is_right
+    exact, sampled = ax.lines[:2]
+    assert np.allclose(np.interp(sampled.get_xdata(), *exact.get_data()), sampled.get_ydata(), atol=0.03) == is_right
     assert ax.lines[2].get_ydata() == pytest.approx(stats.norm.pdf(ax.lines[2].get_xdata()))
     assert "momentum" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize(
+    ("energy", "law"),
+    [
+        (kinetic.LogCosh(1), stats.hypsecant.pdf),
+        (kinetic.Custom("(zx^2 + zy^2 + 4*zz^2)/2"), lambda z: (2 * stats.norm.pdf(z) + stats.norm.pdf(z, 0, 0.5)) / 3),
+    ],
+    ids=["component", "particle"],
+)
+def test_the_exact_curve_is_the_closed_form_with_no_noise(energy, law):
+    ax = analysis.plot_momentum_law(np.ones((1, 6, 3)), oscillators(), energy, TEMPERATURE, Figure().subplots())
+    z, density = ax.lines[0].get_data()
+    assert density == pytest.approx(law(z), rel=3e-3)
+
+
+def test_the_ramachandran_plot_has_phi_across_and_psi_upwards_in_degrees():
+    phi, psi = np.radians([[-60, -60, -60, 100], [150, 150, 150, -20]])
+    ax = analysis.plot_ramachandran(phi, psi, Figure().subplots(), bins=4)
+    shown = ax.collections[0].get_array()
+    assert (shown[3, 1], shown[1, 3], shown.count()) == pytest.approx((0, np.log(3), 2))
+    with pytest.raises(ValueError, match="in radians"):
+        analysis.plot_ramachandran(np.degrees(phi), np.degrees(psi))
 
 
 def test_the_profile_is_not_drawn_across_a_range_that_was_never_sampled():
