@@ -1,4 +1,4 @@
-"""The comparisons in docs/choosing.md: python benchmarks/choosing.py CASE --out DIR"""
+"""The comparisons in docs/background/kinetic-energies.md: python benchmarks/choosing.py CASE --out DIR"""
 
 import argparse
 

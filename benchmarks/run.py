@@ -1,4 +1,4 @@
-"""The cost of a step, for docs/performance.md: python benchmarks/run.py [NAME ...]
+"""The cost of a step, for docs/background/performance.md: python benchmarks/run.py [NAME ...]
 
 Contenders run in turn within one process, and only ratios are reported. Keep the machine otherwise idle.
 """

@@ -75,7 +75,7 @@ def _space_out_frames(
     crowded, usual = settings["interval"], start.usual_interval(settings)
     if not settings.get("default_interval"):  # the user may have asked for them
         print(
-            f"A frame every {crowded} steps slows this run, since each ends a trajectory. For full speed, start a new "
+            f"A frame every {crowded} steps slows this run, since each ends a proposal. For full speed, start a new "
             f"run from its end with a frame every {usual} steps: give {folder.path} as SYSTEM, and another --out."
         )
         return checkpoint

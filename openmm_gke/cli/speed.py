@@ -44,7 +44,7 @@ def execute(options: argparse.Namespace) -> None:
         print(to_json({"device": device, "rows": rows}))
         return
     print(*device, aligned(speed_table(rows)), sep="\n")
-    print("ns/day counts rejected trajectories too, so it overstates how fast an exact integrator samples.")
+    print("ns/day counts rejected proposals too, so it overstates how fast an exact integrator samples.")
     if np.isfinite(rows[0]["motion"]):
         print(
             "Water's motion is the fair measure: the growth of its mean squared displacement, against LangevinMiddle."

@@ -26,7 +26,7 @@ class ExactLangevinIntegrator(KineticIntegrator):
     """A replacement for `LangevinMiddleIntegrator` that has no bias, and chooses its own inner step.
 
     One step advances the clock by `stepSize`. The steps up to the end of a call or to the next report run as one
-    trajectory under one Metropolis test, or as several if they outlast the interval (0.5 ps by default). So
+    proposal under one Metropolis test, or as several if they outlast the interval (0.5 ps by default). So
     whatever a script changes acts from the next step on.
 
     The first 27 intervals or so are a warm-up, which should be discarded like any equilibration. If the System
@@ -87,7 +87,7 @@ class ExactLangevinIntegrator(KineticIntegrator):
         Parameters
         ----------
         steps
-            The number of steps, each of `stepSize`. After the first warm-up, no trajectory outlasts them.
+            The number of steps, each of `stepSize`. After the first warm-up, no proposal outlasts them.
         """
         steps, binding, watch = integer("steps", steps, minimum=0), self._required_binding(), self._watch
         watch.note_call(binding, steps)
@@ -107,11 +107,11 @@ class ExactLangevinIntegrator(KineticIntegrator):
             binding.tuning = None
 
     def getInterval(self) -> int:
-        """Return the most steps that one trajectory covers."""
+        """Return the most steps that one proposal covers."""
         return self._variables.interval(self._step_size)
 
     def setInterval(self, steps: int | None) -> None:
-        """Set the most steps that one trajectory covers.
+        """Set the most steps that one proposal covers.
 
         Parameters
         ----------
@@ -127,7 +127,7 @@ class ExactLangevinIntegrator(KineticIntegrator):
         return (self._variables[var.inner_step] or self._step_size) * unit.picosecond
 
     def getSubsteps(self) -> int:
-        """Return the number of inner steps in the latest trajectory."""
+        """Return the number of inner steps in the latest proposal."""
         return round(self._variables[var.n_drifts]) // self._description.plan.drifts_per_substep
 
     def _outline(self) -> list[str]:

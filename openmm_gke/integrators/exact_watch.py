@@ -20,7 +20,7 @@ _WINDOW = 25  # trajectories: the fewest in which an acceptance below 5% shows
 _STALL = 100  # rejections in a row. A guide that is worth having makes tens by chance
 _SLOWEST = 8  # force evaluations for each step; a usual step size needs at most a few
 _STALLED = (
-    f"{_STALL} trajectories in a row were rejected. At these positions the forces are a poor guide to the energy that "
+    f"{_STALL} proposals in a row were rejected. At these positions the forces are a poor guide to the energy that "
     "only enters the test, so averages will converge very slowly. Call add_guide with a larger budget= and these "
     'positions, or with correction="force". If you set groups= yourself, replace its count of 0.'
 )
@@ -80,8 +80,8 @@ class ExactWatch:
         if failure:
             self._warn(
                 "raised",
-                f"A Force raised an exception ({failure}) on a trajectory with a guide, or with an inner step longer "
-                "than stepSize. Such trajectories are rejected, so positions where it raises go unsampled. "
+                f"A Force raised an exception ({failure}) on a proposal with a guide, or with an inner step longer "
+                "than stepSize. Such proposals are rejected, so positions where it raises go unsampled. "
                 "getStatistics().nonfinite_proposals counts them.",
             )
         self._rejections_in_a_row = 0 if binding.variables[var.accepted] else self._rejections_in_a_row + 1
@@ -105,7 +105,7 @@ class ExactWatch:
         self._window[:] = 0
         if is_frozen(window.hamiltonian_acceptance) and not binding.description.plan.groups_without_force:
             message = (
-                f"{window.hamiltonian_accepted} of the last {_WINDOW} trajectories were accepted, so the simulation is "
+                f"{window.hamiltonian_accepted} of the last {_WINDOW} proposals were accepted, so the simulation is "
                 "nearly frozen. If the System or the positions have changed since the warm-up, call retune()."
             )
             if not binding.description.can_retune:

@@ -46,14 +46,14 @@ def obstacle(floor: float, system: openmm.System) -> tuple[str, type[Warning]] |
     if left > _HOPELESS:
         return (
             f"This system is too large, or its energy too rough, for exact sampling: even at a tiny step the energy "
-            f"error of a trajectory is about {math.sqrt(floor):.2g} kT, so the atoms will hardly move at any setting. "
+            f"error of a proposal is about {math.sqrt(floor):.2g} kT, so the atoms will hardly move at any setting. "
             "Use GeneralizedLangevinIntegrator or LangevinMiddleIntegrator, which have no test."
         ), LowAcceptanceWarning
     then = acceptance(left + _OF_THE_STEP)
     gain = f"{then / now:.1f} times as many" if now > _HARDLY_ANY else "instead of hardly any"
     return (
         f"The energy jumps{' at the cutoff' if _with_cutoff(system) else ''}, so that only about {now:.0%} of the "
-        f"trajectories can be accepted. {remedy} Up to {then:.0%} would then be accepted, {gain}."
+        f"proposals can be accepted. {remedy} Up to {then:.0%} would then be accepted, {gain}."
     ), LowAcceptanceWarning if floor > _HOPELESS else UserWarning
 
 

@@ -45,7 +45,7 @@ def short_call_complaint(window: Statistics, binding: Binding) -> str | None:
     period = "step" if steps == 1 else f"{steps:.3g} steps"
     return (
         f"The script stops the integrator after every {period}, at the end of a call or at a report, and each stop "
-        f"ends a trajectory. That is exact, but the atoms mix at only about {100 * share:.2g}% of the speed that they "
+        f"ends a proposal. That is exact, but the atoms mix at only about {100 * share:.2g}% of the speed that they "
         f"could. Step and report in stretches of {interval} steps or more. {HANDED_IN}"
     )
 

@@ -65,7 +65,7 @@ class AcceptanceWatch:
         rate, tests = window.hamiltonian_acceptance, window.hamiltonian_attempts
         if is_frozen(rate):
             return (
-                f"{accepted}, so the trajectory is nearly frozen. If atoms overlap, minimize the energy first. "
+                f"{accepted}, so the run is nearly frozen. If atoms overlap, minimize the energy first. "
                 "If the structure is freshly minimized, warm it up with GeneralizedLangevinIntegrator. "
                 "Otherwise reduce the step size: openmm_gke.tune() or `openmm-gke tune` finds a good one."
             )
@@ -75,7 +75,7 @@ class AcceptanceWatch:
         if is_frozen(relative_diffusion(at_best, damping, self._substeps)):
             return (
                 f"{accepted}. Each rejection reverses the momenta, so the atoms retrace their paths and move tens of "
-                "times less than with no test, or worse. Test once in a long trajectory: ExactLangevinIntegrator does "
+                "times less than with no test, or worse. Test once in a long proposal: ExactLangevinIntegrator does "
                 "that by itself, and openmm_gke.tune() or `openmm-gke tune` finds settings for substeps=."
             )
         if is_frozen(window.momentum_acceptance):

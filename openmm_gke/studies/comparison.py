@@ -54,7 +54,7 @@ def compare(
 
     Each candidate is tuned and then run afresh as independent replicas. The baselines are quadratic
     GHMC, and `ExactLangevinIntegrator` and `LangevinMiddleIntegrator` with its inner step as their step.
-    Each shape also gets a control, "NAME as a mass": the quadratic energy with its effective mass and friction.
+    Each non-quadratic energy is also compared with "NAME as a mass": the quadratic one with its effective mass.
 
     Parameters
     ----------

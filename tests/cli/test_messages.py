@@ -39,7 +39,7 @@ def test_crowded_frames_are_warned_of_in_the_words_of_the_command_line(tmp_path,
     flags = "wca --n-particles 216 --integrator exact --step-size 0.01 --steps 30 --interval 1 --seed 1"
     assert main(["run", *flags.split(), "--out", str(tmp_path)]) == 0
     said = capfd.readouterr().err
-    assert "The frames are close together, and each one ends a trajectory" in said
+    assert "The frames are close together, and each one ends a proposal" in said
     assert "give --interval 50 or more" in said
     assert "script" not in said
 

@@ -16,10 +16,20 @@ from helpers import TOLERANCE, VILLIN, extended, frames, log
 import openmm_gke as gke
 
 
+@pytest.mark.extended
 def test_the_first_command_of_the_readme_converges(cli):
     readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
     line = re.search("openmm-gke (run .*) --out", readme)[1]
-    output = cli(f"{line} --seed 3 --out out")
+    assert "not converged" not in cli(f"{line} --seed 3 --out out")
+    results = json.loads(Path("out/summary.json").read_text())["results"]
+    assert abs(results["temperature"]["mean"] - 300) < TOLERANCE * results["temperature"]["stderr"]
+    assert results["phi"]["converged"] and results["psi"]["converged"]
+
+
+def test_a_fluid_converges_to_its_known_energy(cli):
+    output = cli(
+        'run wca --kinetic "relativistic(c=2)" --friction 5/ps --step-size 20fs --time 200ps --seed 3 --out out'
+    )
     assert "not converged" not in output
     assert "\nSimulated 200 ps" in output
     summary = json.loads(Path("out/summary.json").read_text())

@@ -39,7 +39,7 @@ from stand_ins import (
 
 import openmm_gke as gke
 
-pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:.*atoms carry", "ignore:100 trajectories")
+pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:.*atoms carry", "ignore:100 proposals")
 
 both_ways = pytest.mark.parametrize("way", ["test", "force"])
 

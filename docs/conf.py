@@ -1,11 +1,14 @@
-"""The API reference, from the docstrings: sphinx-build --fail-on-warning docs/api build/api"""
+"""The manual, which also runs the tutorials: sphinx-build --fail-on-warning docs build/manual"""
 
 project = "openmm-gke"
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
+html_theme, html_title, html_show_copyright = "furo", project, False
+myst_heading_anchors = 3
+nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "cache", 900, True
+nb_merge_streams = True
 default_role = "code"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
-html_show_copyright = False
 
 
 def _escape_bars(app, what, name, member, options, lines):

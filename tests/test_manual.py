@@ -1,0 +1,44 @@
+"""Each snippet of the manual runs as printed. The tutorials run when the site is built."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from openmm_gke.cli import _parse
+
+ROOT = Path(__file__).parent.parent
+# A comment just above a block can give the reason why no test runs it.
+BLOCK = re.compile(r"^(<!-- not run: .+ -->\n)?```(python|sh)\n((?:.*\n)+?)```$", re.MULTILINE)
+BLOCKS = {
+    str(path.relative_to(ROOT)): BLOCK.findall(path.read_text(encoding="utf-8"))
+    for path in sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
+}
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("page", [page for page, blocks in BLOCKS.items() if any(not skip for skip, _, _ in blocks)])
+def test_the_snippets_of_a_page_run_in_order(page, tmp_path):
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    script = [
+        code if language == "python" else f"__import__('subprocess').run(['sh', '-ec', {code!r}], check=True)\n"
+        for skip, language, code in BLOCKS[page]
+        if not skip
+    ]
+    (tmp_path / "page.py").write_text("".join(script), encoding="utf-8")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    result = subprocess.run(
+        [sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
+    )
+    assert result.returncode == 0, result.stderr
+
+
+def test_those_that_need_a_gpu_a_cluster_or_an_installation_are_well_formed():
+    skipped = [(language, code) for blocks in BLOCKS.values() for skip, language, code in blocks if skip]
+    commands = [line for _, code in skipped for line in re.findall(r"openmm-gke (.*)", code)]
+    assert commands and all(_parse(shlex.split(line)).execute for line in commands)
+    assert all(compile(code, "snippet", "exec") for language, code in skipped if language == "python")
