@@ -3,6 +3,7 @@
 project = "openmm-gke"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 html_theme, html_title, html_show_copyright = "furo", project, False
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 myst_heading_anchors = 3
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "cache", 900, True
 nb_merge_streams = True

@@ -85,6 +85,7 @@ def plot_momentum_law(
     scale = "kT" if set(reaches) <= {1} else "ε"
     ax.set(xlabel=f"momentum along one axis, z = p/√(m·{scale})", ylabel="probability density")
     if reaches:
+        ax.set_ylim(top=1.3 * ax.get_ylim()[1])  # room for the legend
         ax.legend(loc="upper right", fontsize="small")
     else:
         ax.text(0.5, 0.5, "every atom is constrained", ha="center", transform=ax.transAxes)
