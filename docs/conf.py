@@ -9,6 +9,7 @@ nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "cache", 
 nb_merge_streams = True
 default_role = "code"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
+toc_object_entries_show_parents = "hide"
 autodoc_typehints = "none"
 
 
