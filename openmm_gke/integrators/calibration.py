@@ -12,6 +12,7 @@ from ..programs import variables as var
 from ..programs.alarm import FAR_OFF_ERROR, LEAST_KEPT_SHARE
 from ..programs.trajectory import RAMP
 from ..programs.variables import Trust
+from ..programs.warm_up import CLEAN_FLOORS
 from .binding import Binding
 from .exact_segments import run_off_the_clock
 from .forces import may_be_a_signal
@@ -20,7 +21,7 @@ from .forces import may_be_a_signal
 _LENGTHS, _ROUNDS = (1024, 256, 64, 16), 16
 _COST_OF_A_CORRECTION = 200  # inner steps: usual for a neural network on a GPU, and for xTB on a CPU
 _CLEARLY_BETTER = 1.3  # so few trials give the acceptance to about this factor
-_BACK_OFF, _CLEAN_FLOOR = 0.85, 0.9  # of the step, at each blow-up. Below this floor, large errors come at any step
+_BACK_OFF = 0.85  # of the step, at each blow-up
 
 # A correction that is a slow force.
 _KICKED_LENGTH, _EVALUATIONS = 16, 260  # a resonance grows along a trajectory, so production keeps the trials' length
@@ -37,7 +38,8 @@ def calibrate_if_needed(binding: Binding) -> None:
         return
     kept = {name: variables[name] for name in (*var.COUNTERS, var.trust)}
     variables[var.trust] = Trust.NOTHING_TO_UPDATE  # a barostat would spend evaluations
-    if not plan.has_slow_correction and variables[var.floor_acceptance] > _CLEAN_FLOOR:
+    is_clean = variables[var.floor_acceptance] > min(CLEAN_FLOORS)  # or else large errors come at any step
+    if is_clean and not plan.has_slow_correction:
         _avoid_slow_blow_ups(binding)
     _leave_failing_positions(binding)
     length = _shorten_step(binding) if plan.has_slow_correction else _best_length(binding)

@@ -43,7 +43,7 @@ _KEPT_SHARE, _BACK_OFF = 0.4, 0.74
 _HIGH_FLOOR, _FLOOR_POWER = 0.8, 0.2
 # Where a step blows up, the run can stall. So such a trial counts as three that are lost, unless the floor is so
 # low that large errors may come at any step. The weight rises from the first of these floors to the second.
-_BLOW_UP_PENALTY, _CLEAN_FLOORS = 2, (0.9, 0.98)
+_BLOW_UP_PENALTY, CLEAN_FLOORS = 2, (0.9, 0.98)
 _GAIN, _GAIN_DELAY = 0.25, 1  # on ln(step): one trial at full acceptance makes about the largest move
 _MOST_GROWTH = 1.15  # of the step in one trial, so that a Force never sees a far too long one
 _MISS_MEMORY = 12  # trials in the mean miss: enough to tell a drift from noise
@@ -59,7 +59,7 @@ _AT_HALF_STEP = sympy.Eq(var.warm_up_counter, floor(var.warm_up_counter))
 
 def _blow_up_weight(error_size: Expr) -> Expr:
     """Return 1 for a far-off error, or less as far as the floor makes such errors usual."""
-    low, high = _CLEAN_FLOORS
+    low, high = CLEAN_FLOORS
     return minimum(1, maximum(0, (var.floor_acceptance - low) / (high - low))) * step(error_size - FAR_OFF_ERROR)
 
 

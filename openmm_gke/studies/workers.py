@@ -5,7 +5,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 from .._platforms import CPU_PRECISION, choose_platform
@@ -49,19 +49,30 @@ def local_processes(workers: int | None = None) -> Iterator[Executor]:
         pool.shutdown(kill_workers=True)
 
 
-def pool_for(setup: Setup, executor: Executor | None) -> AbstractContextManager[Executor]:
-    """Return `executor`, or else local processes. A PythonForce or a plugin may not reach those, and stays here."""
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-    if executor or unknown_kinds(setup.system):
-        return nullcontext(executor or ThisProcess())
-    return local_processes()
+@contextmanager
+def pool_for(setup: Setup, executor: Executor | None) -> Iterator[Executor]:
+    """Yield `executor`, or else local processes, or else this process if the System cannot be sent to those."""
+    if executor is not None:
+        if not callable(getattr(executor, "submit", None)):
+            raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+        yield executor
+        return
+    with local_processes() as pool:
+        yield pool if not unknown_kinds(setup.system) or _can_receive(pool, setup) else ThisProcess()
 
 
-def useful_workers(setup: Setup) -> int:
+def _can_receive(pool: Executor, setup: Setup) -> bool:
+    """A worker lacks the plugins that the script has imported, and the functions that it has defined."""
+    try:
+        return bool(submit(pool, bool, setup).result())
+    except Exception:  # pickling fails in many ways
+        return False
+
+
+def useful_workers(pool: Executor, setup: Setup) -> int:
     """Return how many simulations of `setup` this machine can run side by side."""
     platform = choose_platform(len(setup.positions), setup.platform, setup.precision)[0].getName()
-    return available_cores() if platform in CPU_PRECISION and not unknown_kinds(setup.system) else 1
+    return available_cores() if platform in CPU_PRECISION and not isinstance(pool, ThisProcess) else 1
 
 
 def submit(pool: Executor, function: Callable[..., Any], *arguments: Any) -> Future:

@@ -109,6 +109,20 @@ def test_the_group_gives_no_force(kind, no_jitter, without_the_test):
     assert np.abs(end(system, GROUPS)[0]).min() > 0
 
 
+@pytest.mark.parametrize(("height", "is_crossed"), [(500, True), (2000, False)])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_an_error_too_large_to_correct_is_rejected_in_both_directions(height, is_crossed, side):
+    """The guide has a cliff of so many kT at x = 0, and the correction cancels it. One-way crossings would bias."""
+    system = openmm.System()
+    system.addParticle(KT)
+    for group, energy in enumerate([f"x^2/2 + {height}*step(x)", f"-{height}*step(x)"]):
+        force = system.getForce(system.addForce(openmm.CustomExternalForce(f"{KT}*({energy})")))
+        force.addParticle(0, [])
+        force.setForceGroup(group)
+    x = sample(simulate(system, integrator_for(GHMC, system, None), positions=[[side, 0, 0]]), 60)[0][:, 0, 0]
+    assert len(set(x)) > 20 and set(np.sign(x)) == ({-1, 1} if is_crossed else {side})
+
+
 def test_the_unadjusted_integrator_refuses_it():
     with pytest.raises(ValueError, match=r"count of 0.*ExactLangevinIntegrator"):
         LANGEVIN(TEMPERATURE, 1, 0.1, wrongly_guided_oscillators(), groups=GROUPS)

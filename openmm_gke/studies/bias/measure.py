@@ -73,7 +73,7 @@ def measure_bias(
         For the random numbers. The result also depends on the speed of the machine.
     executor
         Any `concurrent.futures.Executor`. The default is one local process for each core, or this process if the
-        System has a PythonForce or a plugin's Force.
+        System cannot be sent to another, as with a PythonForce whose function is in your script.
     progress
         Show a progress bar.
 
@@ -95,7 +95,7 @@ def measure_bias(
     with random_state_kept(context), pool_for(setup, executor) as pool, ExitStack() as stack:
         if not isinstance(pool, ThisProcess):
             subject = replace(subject, setup=replace(setup, threads=1))
-        replicas, folder = replicas or max(useful_workers(setup), _FEWEST_REPLICAS), None
+        replicas, folder = replicas or max(useful_workers(pool, setup), _FEWEST_REPLICAS), None
         if directory is not None:
             folder = BiasFolder(
                 Path(directory), subject, lambda state: submit(pool, values_in, subject, state).result()
