@@ -111,7 +111,7 @@ def test_the_group_gives_no_force(kind, no_jitter, without_the_test):
 
 @pytest.mark.parametrize(("height", "is_crossed"), [(500, True), (2000, False)])
 @pytest.mark.parametrize("side", [-1, 1])
-def test_an_error_too_large_to_correct_is_rejected_in_both_directions(height, is_crossed, side):
+def test_an_error_too_large_to_correct_is_rejected_in_both_directions(height, is_crossed, side, without_retuning):
     """The guide has a cliff of so many kT at x = 0, and the correction cancels it. One-way crossings would bias."""
     system = openmm.System()
     system.addParticle(KT)
@@ -119,7 +119,7 @@ def test_an_error_too_large_to_correct_is_rejected_in_both_directions(height, is
         force = system.getForce(system.addForce(openmm.CustomExternalForce(f"{KT}*({energy})")))
         force.addParticle(0, [])
         force.setForceGroup(group)
-    x = sample(simulate(system, integrator_for(GHMC, system, None), positions=[[side, 0, 0]]), 60)[0][:, 0, 0]
+    x = sample(simulate(system, integrator_for(EXACT, system, None), positions=[[side, 0, 0]]), 60)[0][:, 0, 0]
     assert len(set(x)) > 20 and set(np.sign(x)) == ({-1, 1} if is_crossed else {side})
 
 
