@@ -244,6 +244,8 @@ def describe(label, run, baseline, control):
         f"{run['interval']}, acceptance {run['acceptance']:.2f}, a step of LangevinMiddle "
         f"{1000 * run['seconds of a step']:.0f} ms"
     )
+    simulated = len(run["angles"]) * INTERVALS_PER_REPORT * run["interval"]
+    print(f"    {simulated * run['acceptance'] / run['evaluations']:.0f} fs are accepted for each evaluation")
     if count := run["samples of the volume"]:
         print(f"    the volume: {run['evaluations'] / count:.0f} evaluations a sample")
     for name in sorted(baseline, key=lambda name: baseline[name][0]):
@@ -255,6 +257,7 @@ def describe(label, run, baseline, control):
         print(
             f"    {name}: {1 / rate:.3g} ps a sample; {count:.0f} guided samples; gain {per_evaluation:.3g} for each "
             f"evaluation and {per_second:.3g} for each second, +- {100 * share:.0f}%; control {heavy:.2g}"
+            + ("" if control[1][name][2] else " (not converged)")
             + ("" if converged and we_converged else "; not converged")
         )
 

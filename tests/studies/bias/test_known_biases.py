@@ -74,7 +74,7 @@ def test_the_law_sharpens_a_small_step_and_gives_the_longest_within_a_tolerance(
 
 @pytest.mark.extended
 def test_a_jump_in_the_energy_is_told_from_the_steps_bias():
-    result = measure(washboard(middle(0.4), count=4, jump=1), None, COSINE, frames=4000)
+    result = measure(washboard(middle(0.4), count=4, jump=1), None, COSINE, frames=10_000)
     offset = result.offset("cos")
     assert errors_off(offset, boltzmann_cosine() - boltzmann_cosine(jump=1)) < TOLERANCE < errors_off(offset, 0)
     assert errors_off(result.fitted_bias("cos", 0.4), 0) < TOLERANCE
