@@ -50,7 +50,7 @@ def test_each_slip_is_named(run, cli):
         "analyze run --observable 'dihedral(0,1,2,44)'": "no atom 44: it has 44 atoms",
         "analyze run --observable 'name CA'": "at least 3 atoms to superpose, and this selection has 2",
         "analyze run --observable 'psi(7B)'": "residue 7B has no psi",
-        "analyze run/trajectory.dcd": "such as run. For a trajectory from your own script",
+        "analyze run/trajectory.dcd": "most need --topology FILE, or analyze its run folder run",
         "run --forcefield amber14-all.xml two.pdb --out other": "--forcefield has taken two.pdb",
     }.items():
         assert words in cli(line, 2)
