@@ -22,9 +22,9 @@ from scipy.special import expit
 import openmm_gke as gke
 from openmm_gke.integrators.groups import BONDED
 from openmm_gke.programs.variables import energy_error as ENERGY_ERROR
+from openmm_gke.studies.speed import displacement_growth
 
 FRAME = 0.5  # ps, which is one interval
-LAGS = (1, 3)  # frames. Growth between them leaves out the rattling in a cage of neighbours.
 STEPS_IN_A_FRAME = (70, 80, 90, 100, 110, 125, 140, 165)  # the ladder on which the control looks for a stable step
 PREPARED = "prepare_system"
 USUAL_REPORTS = 500  # steps between reports
@@ -119,8 +119,7 @@ class Contender:
         """
         frames = np.array(self.frames)
         moved = frames[np.r_[True, np.abs(np.diff(frames, axis=0)).max(axis=(1, 2)) > 1e-3]]
-        near, far = (squared_distances(moved[lag:], moved[:-lag]) for lag in LAGS)
-        growth, acceptances = (far - near[: len(far)]) / (LAGS[1] - LAGS[0]), self.acceptances or [1] * 3
+        growth, acceptances = displacement_growth(moved, squared_distances), self.acceptances or [1] * 3
         return np.mean(growth) * np.mean(acceptances), np.hypot(relative_error(growth), relative_error(acceptances))
 
 

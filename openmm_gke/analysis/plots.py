@@ -61,7 +61,7 @@ def plot_momentum_law(
     if frames.shape[1:] != layout.shape_indices.shape:
         raise ValueError(f"velocities must have the shape (frames, {len(layout.shape_indices)}, 3), got {frames.shape}")
     z = reduced_momenta(frames, particles.masses, layout, kT)
-    free = ((particles.masses > 0) & ~particles.constrained)[:, None]
+    free = particles.free[:, None]
     if layout.modes:
         groups = [(layout.modes.shape, np.array([layout.modes.project(frame) for frame in z]))]
     else:

@@ -5,16 +5,8 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 _FIRST_SIGN, _LATER_SIGNS = 5.0, 15.0  # s
-
-
-def step_bar(**options: Any) -> Any:
-    from tqdm import tqdm
-
-    # In a log file, a bar appears only for long work, and then seldom.
-    return tqdm(unit="step", leave=False, **{} if sys.stderr.isatty() else {"mininterval": 10, "delay": 10}, **options)
 
 
 @contextmanager

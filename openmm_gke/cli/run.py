@@ -13,6 +13,7 @@ from openmm import app
 
 from .. import _run_files as files
 from .._platforms import CPU_PRECISION, choose_platform
+from .._progress import progress_bar
 from .._tables import aligned
 from ..integrators.recovery import NO_STABLE_STEP
 from ..programs.plan import SPLITTINGS
@@ -30,7 +31,7 @@ from . import calls, system, values
 from .lengths import MOST, check_frames, in_steps
 from .messages import flag
 from .options import given
-from .progress import step_bar, working
+from .progress import working
 from .resume import advice_to_resume, reopen, resumed_settings
 
 _DEFAULTS = {"kinetic": "quadratic", "steps": 10_000, "substeps": 1, "splitting": "FHF", "momentum_update": "auto"}
@@ -101,7 +102,7 @@ def _new_run(
         structure = pdb_text(topology, context.getState(positions=True))
         # An earlier run is replaced only by one that has shown that it can step.
         if folder.is_used and start.needs_warm_up(settings, context):
-            with step_bar(desc="warm-up") as bar:
+            with progress_bar(desc="warm-up", unit="step") as bar:
                 start.warm_up(context, settings, bar.update)
         elif folder.is_used:
             Health(context, settings).try_first_steps()
@@ -121,7 +122,7 @@ def _warm_up_in(folder: RunFolder, context: openmm.Context, settings: dict[str, 
                 files.Checkpoint.at_start(context).save(folder.path)
 
     try:
-        with step_bar(desc="warm-up", initial=context.getStepCount()) as bar:
+        with progress_bar(desc="warm-up", unit="step", initial=context.getStepCount()) as bar:
             start.warm_up(context, settings, on_steps)
     except (Unhealthy, openmm.OpenMMException) as error:
         if isinstance(error, Unhealthy) or str(error) == NO_STABLE_STEP:  # any other, as of a device, may pass
@@ -138,7 +139,7 @@ def _finish(
         print(f"The inner step is {1000 * inner_step:.3g} fs.")
     print("Running {steps} steps of {step_size:g} ps on {platform}, seed {seed}.".format(**settings), flush=True)
     began = time.monotonic()
-    with step_bar(total=settings["steps"], initial=checkpoint.step) as bar:
+    with progress_bar(unit="step", total=settings["steps"], initial=checkpoint.step) as bar:
         folder.advance(context, settings, checkpoint, bar.update)
     nanoseconds = (settings["steps"] - checkpoint.step) * settings["step_size"] / 1000
     speed = nanoseconds * 86_400 / (time.monotonic() - began) if nanoseconds else float("nan")

@@ -1,7 +1,6 @@
 """Gives a System with an expensive potential a cheap guide."""
 
 import os
-import sys
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,9 +9,9 @@ from typing import Any
 import numpy as np
 import openmm
 from openmm import unit
-from tqdm import tqdm
 
 from .._arguments import BOLTZMANN, Amount, Array, integer, one_of, positive, without_units
+from .._progress import progress_bar
 from ..integrators.forces import has_energy
 from ..integrators.guided import GuidedGroups, has_guide
 from ..programs.particles import checked_system
@@ -103,8 +102,7 @@ def add_guide(
         guide = _if_it_fits(saved, region)
     else:
         left = budget - expensive.evaluations
-        pace = {} if sys.stderr.isatty() else {"mininterval": 10, "delay": 10}  # a log file gets few lines
-        with tqdm(desc="Fitting a guide", total=left, unit="frame", leave=False, disable=not progress, **pace) as bar:
+        with progress_bar(desc="Fitting a guide", total=left, unit="frame", disable=not progress) as bar:
             guide = train(expensive, region, positions, Sampler(region, kelvin, rng), left, bar.update)
 
     to_time, plus, minus = (guide_forces(guide, region, expensive.interpolation, sign) for sign in (1, 1, -1))

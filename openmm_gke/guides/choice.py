@@ -1,8 +1,6 @@
 """What a guide is expected to gain over one expensive evaluation in each femtosecond, and how best to use it."""
 
 import math
-import statistics
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +9,7 @@ import openmm
 from .._arguments import Array
 from .._platforms import choose_platform
 from ..integrators.lending import system_with_only
+from .timing import median_seconds
 
 _LARGEST_ERROR_FOR_THE_TEST = 3  # kT. Beyond it, stalls last for hundreds of trajectories
 # What one expensive evaluation buys, in fs. benchmarks/guides.py measures both.
@@ -43,12 +42,7 @@ def seconds_for(forces: list[openmm.Force], system: openmm.System, positions: Ar
     context = openmm.Context(system_with_only(forces, system), openmm.VerletIntegrator(1e-9), *chosen)
     context.setPositions(positions)
     context.computeVirtualSites()
-    times = []
-    for _ in range(_TIMINGS):
-        began = time.perf_counter()
-        context.getState(energy=True)
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)
+    return median_seconds(lambda: context.getState(energy=True), _TIMINGS)
 
 
 def expected_gain(way: str, error: float, costs: Costs) -> Gain:

@@ -1,7 +1,5 @@
 """Finds a System's expensive Forces and the atoms that they act on, and evaluates them apart from the rest."""
 
-import statistics
-import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +11,7 @@ from .._platforms import choose_platform
 from ..integrators.forces import has_energy, may_be_a_signal, unknown_kinds_in
 from ..integrators.lending import system_with_only
 from .model import MOST_ATOMS
+from .timing import median_seconds
 
 INTERPOLATION = "lambda_interpolate"
 """The parameter with which openmm-ml blends the expensive energy (1) with the classical one (0)."""
@@ -85,12 +84,7 @@ class ExpensiveEnergy:
 
     def seconds(self, positions: Array, rng: np.random.Generator) -> float:
         """Return the time of one evaluation. Each is at new positions, since a calculator may remember its last."""
-        times = []
-        for _ in range(_TIMINGS):
-            began = time.perf_counter()
-            self._near(positions, rng)
-            times.append(time.perf_counter() - began)
-        return statistics.median(times)
+        return median_seconds(lambda: self._near(positions, rng), _TIMINGS)
 
     def region(self, positions: Array, named: Any, rng: np.random.Generator) -> list[int]:
         """Return the atoms that the Forces act on, with those that are `named`. Refuse what a guide cannot follow."""

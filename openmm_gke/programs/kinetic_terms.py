@@ -34,7 +34,7 @@ class KineticTerms:
         self._program = program
         self.kT = var.kT
         self.speed = thermal_speed(var.kT, var.m)
-        free_indices = np.unique(layout.shape_indices[~particles.constrained & (particles.masses > 0)]).tolist()
+        free_indices = np.unique(layout.shape_indices[particles.free]).tolist()
         self._indices = {*free_indices, *([CONSTRAINED] if len(particles.pairs) else [])}
         self.shapes: dict[int, Shape] = {index: layout.shapes[index] for index in free_indices}
         self.separable = {index: shape for index, shape in self.shapes.items() if index and shape.dimension == 1}

@@ -55,6 +55,11 @@ class Particles:
         return np.isin(np.arange(len(self.masses)), self.pairs)
 
     @property
+    def free(self) -> Array:
+        """For each particle, whether it has mass and is in no constraint, and so can carry any kinetic energy."""
+        return (self.masses > 0) & ~self.constrained
+
+    @property
     def degrees_of_freedom(self) -> int:
         """Their number, with the centre of mass counted."""
         return 3 * int(np.count_nonzero(self.masses)) - len(self.pairs)

@@ -10,7 +10,7 @@ from .. import _run_files as files
 from .._arguments import Array
 from .._files import to_json, write_atomically, write_figure
 from .._version import __version__
-from ..analysis import plot_momentum_law
+from ..analysis import Observable, plot_momentum_law
 from ..integrators import restore_integrator
 from ..integrators.base import KineticIntegrator
 from ..programs.particles import Particles
@@ -32,27 +32,27 @@ def momentum_panel(folder: RunFolder, temperature: float) -> list[Panel]:
         return []
     particles = Particles.of(system := files.read_object(needed[0]))
     velocities = settled(read_velocities(folder.path, len(particles.masses)))
-    if not len(velocities) or not particles.masses[~particles.constrained].any():
+    if not len(velocities) or not particles.free.any():
         return []
     energy = restore_integrator(files.read_object(needed[1])).getKineticEnergy()
     return [lambda ax: plot_momentum_law(velocities, system, energy, temperature, ax).set_title("Momenta")]
 
 
-def _backbone_of(folder: RunFolder) -> Backbone:
-    backbone = Backbone(frame := starting_structure(folder.path))
-    if backbone:
-        with trajectory_chunks(folder.path, frame.topology) as chunks:
-            for chunk in chunks:
-                backbone.add(chunk)
-    return backbone
+def _peptide_results(folder: RunFolder) -> tuple[dict[str, tuple[Observable, Array]], list[Panel]]:
+    """Return φ and ψ in each frame if the molecule is a dipeptide, and the Ramachandran panel if it is any peptide."""
+    if not (backbone := Backbone(frame := starting_structure(folder.path))):
+        return {}, []
+    with trajectory_chunks(folder.path, frame.topology) as chunks:
+        for chunk in chunks:
+            backbone.add(chunk)
+    named = zip(backbone.observables().items(), backbone.angles()[:, 0].T.astype(float), strict=False)
+    return {name: (observable, values) for (name, observable), values in named}, ramachandran_panel(backbone)
 
 
 def summarize(folder: RunFolder, integrator: KineticIntegrator, ns_per_day: float) -> dict[str, Any]:
     """Write summary.json and its figure."""
     settings, log = folder.read_settings(), read_log(folder.path)
-    backbone = _backbone_of(folder) if is_molecule(settings) else None
-    named = enumerate(backbone.observables().items()) if backbone else ()
-    angles = {name: (function, backbone.angles()[:, 0, k].astype(float)) for k, (name, function) in named if backbone}
+    angles, ramachandran = _peptide_results(folder) if is_molecule(settings) else ({}, [])
     results = averages(settings, log, angles)
     summary = {
         "format": files.FOLDER_FORMAT,
@@ -68,7 +68,7 @@ def summarize(folder: RunFolder, integrator: KineticIntegrator, ns_per_day: floa
     if inner_step := kind_of(settings).inner_step(integrator):
         summary["inner_step"] = inner_step
     write_atomically(folder.path / files.SUMMARY, to_json(summary))
-    overview = [*(ramachandran_panel(backbone) if backbone else ()), *momentum_panel(folder, settings["temperature"])]
+    overview = [*ramachandran, *momentum_panel(folder, settings["temperature"])]
     traces = [partial(_logged(name, log, results).draw_trace, log["time_ps"], "time (ps)") for name in _TRACED]
     write_figure(folder.path / files.FIGURE, figure_of([overview, traces]))
     return summary

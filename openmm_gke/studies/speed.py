@@ -27,6 +27,18 @@ _MOST_FOLLOWED = 500  # waters
 _TURN = 1.0  # s
 
 
+def displacement_growth(frames: Array, squared_distances: Callable[[Array, Array], Array]) -> Array:
+    """Return how much the mean squared displacement grows in a frame, once for each frame that it can start from.
+
+    `squared_distances` compares later frames with earlier ones, and gives a number for each pair.
+
+    >>> displacement_growth(np.arange(5.0), lambda later, earlier: (later - earlier) ** 2)
+    array([4., 4.])
+    """
+    near, far = (squared_distances(frames[lag:], frames[:-lag]) for lag in _LAGS)
+    return (far - near[: len(far)]) / (_LAGS[1] - _LAGS[0])
+
+
 class _Contender:
     """Runs one frame for each interval, and keeps the time of each and the path of some waters."""
 
@@ -56,8 +68,8 @@ class _Contender:
         if not self._followed:
             return math.nan, math.nan
         path = np.cumsum(self._moves, axis=0)
-        near, far = (np.sum((path[lag:] - path[:-lag]) ** 2, axis=2).mean(axis=1) for lag in _LAGS)
-        growth, cost = estimate((far - near[: len(far)]) / (_LAGS[1] - _LAGS[0])), estimate(self.seconds)
+        growths = displacement_growth(path, lambda later, earlier: np.sum((later - earlier) ** 2, axis=2).mean(axis=1))
+        growth, cost = estimate(growths), estimate(self.seconds)
         error = math.hypot(growth.stderr / growth.mean, cost.stderr / cost.mean) if growth.mean else math.nan
         return growth.mean / cost.mean, error
 

@@ -1,7 +1,6 @@
 """The public function, and the checks of its arguments."""
 
 import os
-import sys
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack
@@ -15,6 +14,7 @@ from openmm import app, unit
 
 from ..._arguments import Amount, integer, positive
 from ..._files import locked
+from ..._progress import progress_bar
 from ...analysis.observables import Observable
 from ...runs.setup import Setup, new_seed
 from ..recording import checked_observables
@@ -103,7 +103,7 @@ def measure_bias(
             stack.callback(locked(folder.path).release)
             replicas = folder.begin(own, replicas)
         measurement = Measurement(subject, own, steps, replicas, folder)
-        bar = stack.enter_context(_progress_bar(budget, measurement.seconds, progress))
+        bar = stack.enter_context(_budget_bar(budget, measurement.seconds, progress))
 
         def show(run: Run) -> None:
             bar.set_postfix_str("exact" if run.step == EXACT else step_text(run.step), refresh=False)
@@ -142,10 +142,7 @@ def _checked_observables(observables: Any, setup: Setup) -> dict[str, Observable
     return functions
 
 
-def _progress_bar(budget: float, spent: float, is_shown: bool) -> Any:
-    from tqdm import tqdm
-
-    pace = {} if sys.stderr.isatty() else {"mininterval": 10, "delay": 10}  # a log file gets few lines
+def _budget_bar(budget: float, spent: float, is_shown: bool) -> Any:
     shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
-    options = {"bar_format": shape, "leave": False, "disable": not is_shown, "miniters": 0, **pace}
-    return tqdm(desc="Measuring the bias", total=budget * (1 + 1e-9), initial=min(spent, budget), **options)
+    options = {"bar_format": shape, "disable": not is_shown, "miniters": 0}
+    return progress_bar(desc="Measuring the bias", total=budget * (1 + 1e-9), initial=min(spent, budget), **options)
