@@ -44,13 +44,19 @@ pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:.*ato
 both_ways = pytest.mark.parametrize("way", ["test", "force"])
 
 
+def with_the_python_force_of(inner):
+    system = expensive_chain()[0]
+    system.removeForce(0)
+    system.addForce(force := openmm.PythonForce(stand_in := StandIn(inner)))
+    force.setUsesPeriodicBoundaryConditions(inner.usesPeriodicBoundaryConditions())
+    return system, stand_in
+
+
 @pytest.fixture(scope="module")
 def wrong_guide(tmp_path_factory):
     """The file of a guide that was fitted to the wrong force field itself."""
-    system, path = expensive_chain()[0], tmp_path_factory.mktemp("guides") / "wrong.json"
-    system.removeForce(0)
-    system.addForce(openmm.PythonForce(StandIn(chain())))
-    add_guide(system).save(path)
+    path = tmp_path_factory.mktemp("guides") / "wrong.json"
+    add_guide(with_the_python_force_of(chain())[0]).save(path)
     return path
 
 
@@ -81,14 +87,20 @@ def test_control_testing_a_wrong_guides_own_energy_misses(wrong_guide, monkeypat
     assert misses(lambda: chain_deviation(frames(simulation, 1200)))
 
 
-def chain_under_pressure():
+@pytest.mark.extended
+def test_control_a_slow_force_that_corrects_nothing_misses(wrong_guide):
+    system = with_the_python_force_of(chain())[0]
+    add_guide(system, load=wrong_guide, correction="force")
+    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system, ENERGY), positions=CHAIN_POSITIONS))
+    assert chain_deviation(frames(simulation, 1200)) > TOLERANCE
+
+
+def chain_under_pressure(pull_on_the_volume=20):
     """Return the true and the expensive System, and the latter's function. Its energy depends on the volume too."""
-    true, inner, (expensive, _) = chain(is_true=True), chain(is_true=True), expensive_chain()
-    for system in (true, inner):
-        system.addForce(openmm.CustomVolumeForce("20*v"))
-    expensive.removeForce(0)
-    expensive.addForce(force := openmm.PythonForce(stand_in := StandIn(inner)))
-    force.setUsesPeriodicBoundaryConditions(True)
+    true, inner = chain(is_true=True), chain(is_true=True)
+    true.addForce(openmm.CustomVolumeForce("20*v"))
+    inner.addForce(openmm.CustomVolumeForce(f"{pull_on_the_volume}*v"))
+    expensive, stand_in = with_the_python_force_of(inner)
     for system in (true, expensive):
         system.addForce(openmm.CustomVolumeForce("20*(v - 8)^2"))
         system.addForce(barostat := openmm.MonteCarloBarostat(1, TEMPERATURE, 25))
@@ -109,19 +121,32 @@ def standard_error(series):
     return np.reshape(series, (40, -1)).mean(axis=1).std(ddof=1) / np.sqrt(40)
 
 
-@pytest.mark.extended
-@both_ways
-def test_with_a_barostat_a_wrong_guide_matches_langevin_middle_on_the_true_energy(way, wrong_guide):
-    true, system, _ = chain_under_pressure()
-    add_guide(system, load=wrong_guide, correction=way)
+def differences_under_pressure(way, guide, **options):
+    """Return those from LangevinMiddle in standard errors: of the volume, and then of the chain's observables."""
+    true, system, _ = chain_under_pressure(**options)
+    add_guide(system, load=guide, correction=way)
     ours = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=CHAIN_POSITIONS))
     ours.integrator.setInterval(min(100, ours.integrator.getInterval()))
     control = simulate(true, openmm.LangevinMiddleIntegrator(TEMPERATURE, 5, 0.001), positions=CHAIN_POSITIONS)
     (v, x), (control_v, control_x) = (volumes_and_frames(one, 2000, 200) for one in (ours, control))
+    differences = []
     for a, b in zip([v, *chain_observables(x)], [control_v, *chain_observables(control_x)], strict=True):
         error = np.hypot(standard_error(a), standard_error(b))
-        assert abs(a.mean() - b.mean()) < TOLERANCE * error < b.mean() / 2
-    assert TOLERANCE * standard_error(v) < 0.25  # half of what the expensive Force shifts the volume by
+        assert standard_error(a) > 0
+        assert TOLERANCE * error < b.mean() / 2
+        differences.append(abs(a.mean() - b.mean()) / error)
+    return differences
+
+
+@pytest.mark.extended
+@both_ways
+def test_with_a_barostat_a_wrong_guide_matches_langevin_middle_on_the_true_energy(way, wrong_guide):
+    assert max(differences_under_pressure(way, wrong_guide)) < TOLERANCE
+
+
+@pytest.mark.extended
+def test_control_a_barostat_that_does_not_see_the_correction_misses(wrong_guide):
+    assert differences_under_pressure("test", wrong_guide, pull_on_the_volume=0)[0] > TOLERANCE
 
 
 @pytest.mark.parametrize("way", [extended("test"), "force"])

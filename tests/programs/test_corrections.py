@@ -83,6 +83,15 @@ def test_the_tested_energy_sees_virtual_sites_where_they_belong(kind, platform):
     assert deviation(x[:, 2] ** 2, KT / 8) < TOLERANCE
 
 
+@pytest.mark.extended
+@both_with_a_test
+def test_control_a_test_without_the_energy_of_the_virtual_site_misses(kind, monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.potential.SplitPotential._add_groups_without_force", lambda *_: None)
+    system = system_with_a_site(group=1)
+    x, _ = sample(simulate(system, integrator_for(kind, system)), 600, 4)
+    assert deviation(x[:, 2] ** 2, KT / 8) > TOLERANCE
+
+
 @both_with_a_test
 @pytest.mark.parametrize("name", ["per particle", "modes"])
 @pytest.mark.one_case_in(4)
