@@ -124,7 +124,7 @@ class ExactLangevinIntegrator(KineticIntegrator):
 
     def getInnerStepSize(self) -> unit.Quantity:
         """Return the longest inner step that the warm-up has chosen so far, in ps."""
-        return (self._variables[var.inner_step] or self._step_size) * unit.picosecond
+        return (self._variables.chosen_step() or self._step_size) * unit.picosecond
 
     def getSubsteps(self) -> int:
         """Return the number of inner steps in the latest proposal."""

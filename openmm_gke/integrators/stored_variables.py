@@ -101,6 +101,10 @@ class StoredVariables:
         """Return whether the run is in production."""
         return self[var.warm_up_counter] >= TUNED
 
+    def chosen_step(self) -> float:
+        """Return the inner step in ps, or 0 before any trial. While relaxing, `inner_step` holds a trial value."""
+        return self[var.step_ceiling if self[var.warm_up_counter] < 0 else var.inner_step]
+
     def is_in_first_warm_up(self) -> bool:
         """Return whether trials run in simulated time. Under an earlier release's program, all warm-ups do."""
         return not (self.is_warmed_up() or (self[var.step_ceiling] and self._description.can_retune))

@@ -95,6 +95,17 @@ def test_a_stiffening_starts_one_announced_retune_within_three_intervals(parts, 
     assert simulation.context.getTime()._value == pytest.approx(0.1 * simulation.currentStep)
 
 
+@pytest.mark.filterwarnings(f"ignore:.*{RETUNED}")
+def test_while_relaxing_the_step_that_it_will_end_on_is_shown():
+    simulation, shown = oscillating(), set()
+    simulation.context.setParameter("a", STIFF)
+    simulation.step(25)
+    while not simulation.integrator.isWarmedUp():
+        shown.add(inner_step(simulation))
+        simulation.step(2)
+    assert shown == {inner_step(simulation)}
+
+
 def peptide(seed):
     model, window = systems.alanine_dipeptide(constraints=app.HBonds), openmm.CustomBondForce("k*(r - centre)^2")
     window.addGlobalParameter("k", 5000)
