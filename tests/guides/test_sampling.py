@@ -88,6 +88,7 @@ def test_control_testing_a_wrong_guides_own_energy_misses(wrong_guide, monkeypat
 
 
 @pytest.mark.extended
+@pytest.mark.filterwarnings("ignore:The System or its state has changed")
 def test_control_a_slow_force_that_corrects_nothing_misses(wrong_guide):
     system = with_the_python_force_of(chain())[0]
     add_guide(system, load=wrong_guide, correction="force")
