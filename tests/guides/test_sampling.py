@@ -136,6 +136,7 @@ def differences_under_pressure(way, guide, **options):
         assert standard_error(a) > 0
         assert TOLERANCE * error < b.mean() / 2
         differences.append(abs(a.mean() - b.mean()) / error)
+    assert TOLERANCE * standard_error(v) < 0.25  # half of what the expensive Force shifts the volume by
     return differences
 
 
