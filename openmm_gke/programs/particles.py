@@ -143,14 +143,14 @@ def assign_energy(energy: KineticEnergy, particles: Particles, announce: bool = 
     chosen = layout.shape_indices.any(axis=1)
     if not chosen.any():
         return layout
-    constrained, massive = particles.constrained, particles.masses > 0
+    constrained = particles.constrained
     if isinstance(energy, ByAtoms) and (chosen & constrained).any():
         raise ValueError(
             f"ByAtoms gives a non-quadratic energy to atom {np.argmax(chosen & constrained)}, which is in a "
             f"constraint and must stay quadratic; select unconstrained atoms only, or {_HOW_TO_FREE_ATOMS}"
         )
     layout.shape_indices[constrained] = 0
-    reached = np.count_nonzero(chosen & massive & ~constrained)
+    reached = np.count_nonzero(chosen & particles.free)
     if not reached:
         raise ValueError(
             f"kineticEnergy {energy!r} reaches no atom: each one is massless or in a constraint, and so stays "
@@ -158,7 +158,7 @@ def assign_energy(energy: KineticEnergy, particles: Particles, announce: bool = 
         )
     if announce and (chosen & constrained).any():
         warn(
-            f"{reached} of {np.count_nonzero(massive)} atoms carry {energy!r}; the others are in constraints "
+            f"{reached} of {np.count_nonzero(particles.masses)} atoms carry {energy!r}; the others are in constraints "
             f"and stay quadratic, which keeps sampling exact. To reach more, {_HOW_TO_FREE_ATOMS}. "
             "To silence this, name the free atoms in kinetic.ByAtoms."
         )
