@@ -20,12 +20,28 @@ def step_text(step: float) -> str:
 
 
 def time_text(seconds: float) -> str:
+    """Return a time that was spent, to the nearest two digits.
+
+    >>> time_text(12.3), time_text(1210), time_text(9017)
+    ('12 s', '20 min', '2.5 h')
     """
-    >>> time_text(12.3), time_text(1234), time_text(1e4)
-    ('13 s', '21 min', '2.8 h')
+    value, name = _in_its_unit(seconds)
+    return f"{float(f'{value:.2g}'):g} {name}"
+
+
+def _budget_text(seconds: float) -> str:
+    """Return a time that is needed, rounded up so that it is enough.
+
+    >>> _budget_text(12.3), _budget_text(1210), _budget_text(9017)
+    ('13 s', '21 min', '2.6 h')
     """
+    value, name = _in_its_unit(seconds)
+    return f"{_rounded_up(value):g} {name}"
+
+
+def _in_its_unit(seconds: float) -> tuple[float, str]:
     name, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
-    return f"{_rounded_up(seconds / size):g} {name}"
+    return seconds / size, name
 
 
 def _rounded_up(value: float) -> float:
@@ -56,7 +72,7 @@ def verdict(measurement: Measurement, quantity: Findings, step: float) -> str:
     if not difference.converged:
         if math.isinf(needed := seconds_needed(measurement, quantity, step)):
             return f"{TOO_SHORT}; it never changed in one of the runs"
-        return f"{TOO_SHORT}; try a budget of {time_text(needed)} or more"
+        return f"{TOO_SHORT}; try a budget of {_budget_text(needed)} or more"
     if not is_clear(difference):
         return f"{BOUNDED} {_bound(difference, quantity.unit)}"
     blame = ", not all from the step" if law and is_clear(law.offset) else ""
@@ -154,5 +170,5 @@ def _on_the_tolerance(measurement: Measurement, quantities: list[Findings], tole
         return f"{text}. No longer step was both measured and stable." if longest else f"{text}."
     text += f"; {limiting.label} sets the limit."
     if (factor := effort_to_pass(quantities, tolerance, longer[0])) < _HOPELESS:
-        text += f" {step_text(longer[0])} may pass too, with a budget of {time_text(factor * measurement.seconds)}."
+        text += f" {step_text(longer[0])} may pass too, with a budget of {_budget_text(factor * measurement.seconds)}."
     return text
