@@ -1,9 +1,14 @@
-"""The comparisons in docs/background/kinetic-energies.md: python benchmarks/choosing.py CASE --out DIR"""
+"""The comparisons in docs/background/kinetic-energies.md: python benchmarks/choosing.py [CASE ...]
 
-import argparse
+Each finished comparison is added to build/choosing.jsonl, and a second run goes on from there; delete the file to
+start afresh. Tuning is timed, so keep the machine otherwise idle.
+"""
+
+import sys
 
 import mdtraj
 import numpy as np
+from common import Results, report
 
 import openmm_gke as gke
 from openmm_gke import analysis, systems
@@ -73,25 +78,40 @@ def pilot(model, frame):
     return mdtraj.Trajectory(np.array(frames), frame.topology)
 
 
-# The builder, the force evaluations of each replica, and the seed.
-CASES = {"double-well": (double_well, 400_000, 1), "dimer": (dimer, 200_000, 2), "peptide": (peptide, 1_000_000, 2)}
+# The builder, the force evaluations of each replica, and the seeds. Each seed tunes afresh.
+CASES = {
+    "double-well": (double_well, 200_000, [1, 2, 3]),
+    "dimer": (dimer, 200_000, [2]),
+    "peptide": (peptide, 600_000, [2]),
+}
+
+
+def comparison(case, seed):
+    build, evaluations, _ = CASES[case]
+    model, temperature, friction, candidates, observables = build()
+    options = {"force_evaluations": evaluations, "tuning_budget": 15, "seed": seed}
+    result = gke.compare(model, candidates, observables, temperature=temperature, friction=friction, **options)
+    return {"text": str(result), "rates": {row["candidate"]: row["ess_per_evaluation"] for row in result.rows}}
+
+
+def report_with_tuning_noise(repeats):
+    """The scatter between whole comparisons holds the noise of tuning, which the errors within one leave out."""
+    rates = {name: [repeat["rates"].get(name, np.nan) for repeat in repeats] for name in repeats[0]["rates"]}
+    report("quadratic, ESS per 1,000 evaluations", rates["quadratic"], [1e-3] * len(repeats))
+    for name in rates:
+        for baseline in ("quadratic", f"{name} as a mass"):
+            if baseline in rates and baseline != name:
+                report(f"{name} / {baseline}", rates[name], rates[baseline])
+
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=CASES)
-    parser.add_argument("--out", required=True)
-    options = parser.parse_args()
-    build, evaluations, seed = CASES[options.case]
-    model, temperature, friction, candidates, observables = build()
-    result = gke.compare(
-        model,
-        candidates,
-        observables,
-        temperature=temperature,
-        friction=friction,
-        force_evaluations=evaluations,
-        tuning_budget=15,
-        seed=seed,
-    )
-    print(result)
-    result.save(options.out)
+    if unknown := set(sys.argv[1:]) - set(CASES):
+        sys.exit(f"unknown case {unknown.pop()}; choose from {', '.join(CASES)}")
+    results = Results("choosing")
+    for case in sys.argv[1:] or CASES:
+        repeats = []
+        for seed in CASES[case][2]:
+            repeats.append(results.get(f"{case} {seed}", comparison, case, seed))
+            print(f"{case}, seed {seed}", repeats[-1]["text"], sep="\n", flush=True)
+        if len(repeats) > 1:
+            report_with_tuning_noise(repeats)

@@ -71,6 +71,7 @@ def peptide():
 def compare(label, model, platform, stages, **parameters):
     integrator = gke.ExactLangevinIntegrator(300, 100, 0.002, model.system)
     integrator.setRandomNumberSeed(1)
+    integrator.setInterval(250)  # the high friction is only to renew the momenta between proposals
     simulation = simulation_of(model, integrator, platform)
     simulation.step(30 * 250)
     other = DelayedRejection(model, platform, integrator.getInnerStepSize()._value, stages)
@@ -83,7 +84,7 @@ def compare(label, model, platform, stages, **parameters):
         simulation.step(STEPS)
     ours = integrator.getStatistics().hamiltonian_accepted / (TRAJECTORIES * (integrator.getSubsteps() + 1))
     other.context.setPositions(simulation.context.getState(positions=True).getPositions())
-    with mock.patch("openmm_gke.integrators.recovery.recover_if_needed", lambda *_: False):
+    with mock.patch("openmm_gke.integrators.driving.recovery.recover_if_needed", lambda *_: False):
         theirs = sum(other.moves() for _ in range(TRAJECTORIES)) / other.evaluations
     print(f"{label}: accepted trajectories per evaluation, delayed rejection / retuning: {theirs / ours:.2f}")
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from openmm_gke.cli import main
 from openmm_gke.runs.averages import averages
-from openmm_gke.runs.folder import RunFolder
 from openmm_gke.runs.recorded import read_log
+from openmm_gke.runs.settings import Settings
 
 # The flags, the seeds, and the frames at which a run is judged.
 CASES = {
@@ -30,14 +30,14 @@ def one_run(system, flags, seed):
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         with mock.patch("openmm_gke.runs.summary.write_figure"):
             assert main(["run", system, *flags.split(), "--seed", str(seed), "--out", folder]) == 0
-        return RunFolder(Path(folder)).read_settings(), read_log(Path(folder))
+        return Settings.read(Path(folder)), read_log(Path(folder))
 
 
 def report(system):
     flags, seeds, lengths = CASES[system]
     runs = [one_run(system, flags, seed) for seed in range(seeds)]
     # The mean over all seeds is several times as precise as any one run.
-    truth = {"temperature": runs[0][0]["temperature"]}
+    truth = {"temperature": runs[0][0].temperature}
     truth["potential_energy"] = np.mean([log["potential_energy"][20:] for _, log in runs])
     totals = {True: [], False: []}
     for frames in lengths:

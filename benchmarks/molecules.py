@@ -71,11 +71,16 @@ def minimized(system, topology, positions):
 
 
 def tripeptide():
-    """Ace-Ser-Ala-Phe-Nme, 53 atoms, cut from the villin headpiece that comes with OpenMM."""
+    """Ace-Ser-Ala-Phe-Nme, 53 atoms."""
+    return capped(14, 3)
+
+
+def capped(first, count):
+    """Some residues between an Ace and an Nme, cut from the villin headpiece that comes with OpenMM."""
     pdb, topology, positions = app.PDBFile(TEST_PDB), app.Topology(), []
-    caps = {0: ("ACE", {"CA": "CH3", "C": "C", "O": "O"}), 4: ("NME", {"N": "N", "CA": "C"})}
+    caps = {0: ("ACE", {"CA": "CH3", "C": "C", "O": "O"}), count + 1: ("NME", {"N": "N", "CA": "C"})}
     chain = topology.addChain()
-    for place, residue in enumerate(list(pdb.topology.residues())[13:18]):
+    for place, residue in enumerate(list(pdb.topology.residues())[first - 1 : first + count + 1]):
         heavy = {atom.name: atom.name for atom in residue.atoms() if atom.element.symbol != "H"}
         name, names = caps.get(place, (residue.name, heavy))
         kept = topology.addResidue(name, chain)
@@ -89,8 +94,12 @@ def tripeptide():
 
 
 def solvated_dipeptide():
-    """Alanine dipeptide, whose atoms come first, in 250 rigid waters with a barostat. PME would double the time."""
-    peptide, force_field = systems.alanine_dipeptide(), app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
+    return solvated(systems.alanine_dipeptide())
+
+
+def solvated(peptide):
+    """The peptide, whose atoms come first, in 250 rigid waters with a barostat. PME would double the time."""
+    force_field = app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
     modeller = app.Modeller(peptide.topology, peptide.positions)
     modeller.addSolvent(force_field, numAdded=250)
     system = force_field.createSystem(modeller.topology, app.CutoffPeriodic, nonbondedCutoff=0.85, switchDistance=0.75)

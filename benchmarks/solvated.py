@@ -20,7 +20,7 @@ from openmm import app, unit
 from scipy.special import expit
 
 import openmm_gke as gke
-from openmm_gke.integrators.groups import BONDED
+from openmm_gke.forces.groups import BONDED
 from openmm_gke.programs.variables import energy_error as ENERGY_ERROR
 from openmm_gke.studies.speed import displacement_growth
 

@@ -14,6 +14,7 @@ from .integrators import (
     GeneralizedLangevinIntegrator,
     GHMCIntegrator,
     HittingTimes,
+    JumpCounts,
     LowAcceptanceWarning,
     Statistics,
     WalkerFrames,
@@ -21,6 +22,7 @@ from .integrators import (
     draw_momenta,
     restore_integrator,
 )
+from .jumps import Jumps
 
 if TYPE_CHECKING:
     from . import analysis, studies, systems
@@ -46,6 +48,8 @@ __all__ = [
     "GeneralizedLangevinIntegrator",
     "GuideReport",
     "HittingTimes",
+    "JumpCounts",
+    "Jumps",
     "LowAcceptanceWarning",
     "Statistics",
     "WalkerFrames",

@@ -47,6 +47,10 @@ def without_units(values: Any) -> Any:
     return values
 
 
+def as_array(values: Any) -> Array:
+    return np.array(without_units(values), dtype=float)
+
+
 def finite(name: str, value: Amount, in_unit: unit.Unit | None = None) -> float:
     """Return `value` as a finite number in `in_unit`."""
     if unit.is_quantity(value):
@@ -75,12 +79,23 @@ def non_negative(name: str, value: Amount, in_unit: unit.Unit | None = None) -> 
     return number
 
 
-def integer(name: str, value: int, minimum: int = 1) -> int:
+def integer(name: str, value: int, minimum: int = 1, maximum: float = math.inf) -> int:
     """Return `value` as an int. Like OpenMM, this takes a whole float, such as a time divided by the step size."""
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}")
+    if cast(float, value) > maximum:
+        raise ValueError(f"{name} must be at most {maximum:,}, got {value!r}")
     return int(value)  # type: ignore[call-overload]
+
+
+def generator(seed: int | None) -> np.random.Generator:
+    return np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    """Return one for OpenMM, which takes 0 for a request to choose its own."""
+    return int(rng.integers(1, 2**31))
 
 
 def one_of(name: str, value: str, choices: Collection[str]) -> str:

@@ -1,19 +1,16 @@
 """Writing files so that an interruption leaves the old contents or the new, and a failure names the file."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    import filelock
-    from matplotlib.figure import Figure
+from ._on_demand import Figure
 
 
 @contextmanager
@@ -26,7 +23,7 @@ def naming(path: str | Path) -> Iterator[None]:
         raise
 
 
-def locked(folder: Path) -> filelock.BaseFileLock:
+def locked(folder: Path) -> Any:
     """Make `folder` if it is missing, and return a lock that keeps other processes from writing to it."""
     import filelock
 
@@ -55,16 +52,26 @@ def write_atomically(path: Path, contents: bytes | str, keep_old_as: Path | None
                 partial.unlink()
 
 
-class _NamingFile(io.FileIO):
+class _NamingFile(io.BufferedRandom):
+    """This wraps the buffer and not the raw file, where Ctrl-C after a write would have those bytes written again."""
+
     def write(self, data: Any) -> int:
-        with naming(str(self.name)):
+        with naming(self.name):
             return super().write(data)
+
+    def seek(self, *place: Any) -> int:
+        with naming(self.name):
+            return super().seek(*place)
+
+    def flush(self) -> None:
+        with naming(self.name):
+            super().flush()
 
 
 def open_cut(path: Path, size: int) -> io.BufferedRandom:
     """Open a file to go on writing after its first `size` bytes."""
     path.touch()
-    file = io.BufferedRandom(_NamingFile(path, "r+"))
+    file = _NamingFile(io.FileIO(path, "r+"))
     file.truncate(size)
     file.seek(size)
     return file
@@ -77,11 +84,18 @@ def write_figure(path: Path, figure: Figure) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    write_atomically(path, text.getvalue())
+    def line(row: Iterable[object]) -> str:
+        # The writer quotes only those line breaks that its own terminator holds.
+        csv.writer(text := io.StringIO(), lineterminator="\r\n").writerow(row)
+        return text.getvalue().removesuffix("\r\n") + "\n"
+
+    write_atomically(path, "".join(map(line, rows)))
 
 
 def to_json(data: Any) -> str:
-    """Return strict JSON, in which a number that is not finite is null."""
-    return json.dumps(json.loads(json.dumps(data, default=lambda x: x.item()), parse_constant=lambda _: None), indent=2)
+    """Return strict JSON, in which a number that is not finite is null, and a dataclass is its public fields."""
+    return json.dumps(json.loads(json.dumps(data, default=_plain), parse_constant=lambda _: None), indent=2)
+
+
+def _plain(value: Any) -> Any:
+    return {name: part for name, part in vars(value).items() if name[0] != "_"} if is_dataclass(value) else value.item()

@@ -16,14 +16,16 @@ from ._warnings import warn
 FOLDER_FORMAT = 1
 SETTINGS, SYSTEM, INTEGRATOR, TOPOLOGY = "settings.json", "system.xml", "integrator.xml", "topology.pdb"
 CHECKPOINT, EARLIER_CHECKPOINT = "checkpoint.zip", "checkpoint.previous.zip"
+AT_THE_START = (SYSTEM, INTEGRATOR, TOPOLOGY, CHECKPOINT, SETTINGS)  # the settings mark a folder as a run, so are last
 GROWING = TRAJECTORY, LOG, VELOCITIES = "trajectory.dcd", "log.csv", "velocities.f32"
 SUMMARY, FIGURE, FINAL = "summary.json", "summary.png", "final_structure.pdb"
 ANALYSIS, ANALYSIS_FIGURE = "analysis.json", "analysis.png"
 SERIES, PROFILES = "analysis_series.csv", "analysis_profiles.csv"
-ALL = (
-    SETTINGS, SYSTEM, INTEGRATOR, TOPOLOGY, CHECKPOINT, EARLIER_CHECKPOINT, *GROWING,
-    SUMMARY, FIGURE, FINAL, ANALYSIS, ANALYSIS_FIGURE, SERIES, PROFILES,
-)  # fmt: skip
+COVERAGE = ("summary_coverage.csv", "summary_coverage.png")  # these two pairs are for molecules only
+ANALYSIS_COVERAGE = ("analysis_coverage.csv", "analysis_coverage.png")
+AT_THE_END = (SUMMARY, FIGURE, *COVERAGE, FINAL)
+OF_AN_ANALYSIS = (ANALYSIS, ANALYSIS_FIGURE, SERIES, PROFILES, *ANALYSIS_COVERAGE)
+ALL = (*AT_THE_START[::-1], EARLIER_CHECKPOINT, *GROWING, *AT_THE_END, *OF_AN_ANALYSIS)
 TRIAL = "trial"  # the folder to which a short run moves when a long one takes its place
 LOG_COLUMNS = (
     "step", "time_ps", "potential_energy", "kinetic_energy", "temperature", "volume",

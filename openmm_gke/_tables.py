@@ -1,12 +1,26 @@
 """Numbers and tables as text."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterable, Sequence
 
 
 def aligned(table: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
+def bullets(items: Iterable[str], width: int = 100) -> list[str]:
+    return [textwrap.fill(item, width, initial_indent="- ", subsequent_indent="  ") for item in items]
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """List the first few.
+
+    >>> some_of(["a", "b", "c"], 2), some_of(["a", "b"], 2)
+    ('a, b and 1 more', 'a, b')
+    """
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def with_error(value: float, error: float) -> str:

@@ -11,9 +11,9 @@ import openmm
 from openmm import unit
 
 from ._arguments import Amount, integer, non_negative, one_of, positive
+from .forces.kinds import barostats_of
 from .integrators import GHMCIntegrator, draw_momenta
-from .integrators.description import Description
-from .integrators.forces import barostats_of
+from .integrators.link.description import Description
 from .kinetic import KineticEnergy, Quadratic
 from .kinetic.base import checked_energy
 from .kinetic.storage import from_data, to_data

@@ -11,7 +11,7 @@ from helpers import KT, TEMPERATURE, simulate
 
 import openmm_gke as gke
 from openmm_gke.studies import workers
-from openmm_gke.studies.bias import measurement
+from openmm_gke.studies.bias import measurement, stretches
 
 DEPTH = 1.5  # kT
 FULL_FRICTION = 1e4  # 1/ps: LangevinMiddle then forgets its velocities in each step
@@ -22,15 +22,19 @@ def counting_clock(interrupt_after=np.inf):
     """Let a frame take one second, so that a budget is so many of them. A new Context takes ten."""
     clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
 
+    real_submit = workers.submit
+
     def submit(pool, function, *arguments):
         if clock.now > interrupt_after:
             raise KeyboardInterrupt
-        *_, count, thinning, _ = arguments
-        clock.now += 10 + count * thinning
-        return workers.submit(pool, function, *arguments)
+        if function is stretches.run_stretch:
+            *_, count, thinning, _ = arguments
+            clock.now += 10 + count * thinning
+        return real_submit(pool, function, *arguments)
 
     with (
-        mock.patch.multiple(measurement, time=clock, submit=submit),
+        mock.patch.object(measurement, "time", clock),
+        mock.patch.object(workers, "submit", submit),
         mock.patch("openmm_gke.studies.bias.schedule._LONGEST_ROUND", np.inf),
     ):
         yield

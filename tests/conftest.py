@@ -32,10 +32,13 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """By default, leave out most tests on PoCL, where a Context takes seconds, and some cases of the slow tests."""
+    """By default, leave out most tests on PoCL, where a Context takes seconds, and some cases of the slow tests.
+
+    Controls are left out too. They check a test, and not the package.
+    """
     cases = collections.defaultdict(itertools.count)
     for item in items:
-        if "OpenCL" in item.name and not item.get_closest_marker("core"):
+        if ("OpenCL" in item.name or item.name.startswith("test_control_")) and not item.get_closest_marker("core"):
             item.add_marker(pytest.mark.extended)
         share = item.get_closest_marker("one_case_in")
         if share and not item.get_closest_marker("extended") and next(cases[item.function]) % share.args[0]:
@@ -107,16 +110,18 @@ def no_jitter(monkeypatch):
 @pytest.fixture
 def unchecked_gradients(monkeypatch):
     """A PythonForce that counts its calls gets none from the one check of its gradient."""
-    monkeypatch.setattr("openmm_gke.integrators.watch.gradient_complaint", lambda context: None)
+    monkeypatch.setattr("openmm_gke.integrators.watching.watch.gradient_complaint", lambda context: None)
 
 
 @pytest.fixture
 def running_ahead(monkeypatch):
     """ExactLangevinIntegrator runs a whole interval in its first step, whatever the script asks for."""
-    monkeypatch.setattr("openmm_gke.integrators.stored_variables.StoredVariables.is_in_first_warm_up", lambda _: True)
+    monkeypatch.setattr(
+        "openmm_gke.integrators.link.stored_variables.StoredVariables.is_in_first_warm_up", lambda _: True
+    )
 
 
 @pytest.fixture
 def without_retuning(monkeypatch):
     """ExactLangevinIntegrator keeps its first inner step."""
-    monkeypatch.setattr("openmm_gke.integrators.recovery.recover_if_needed", lambda *_: False)
+    monkeypatch.setattr("openmm_gke.integrators.driving.recovery.recover_if_needed", lambda *_: False)

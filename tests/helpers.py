@@ -1,5 +1,6 @@
 """Small systems with known averages, and statistics that are independent of the library's."""
 
+import contextlib
 import functools
 import itertools
 import os
@@ -111,30 +112,45 @@ def sample(simulation, count, interval=3, between=None):
     return np.moveaxis(frames, 1, 0)
 
 
+_DEVIATIONS = []  # every result of `deviation`, from which a control learns why its test has failed
+_RAN_AWAY = 30  # times the exact value, in any batch. Such a chain has missed, though it is too noisy for an error bar
+_SHOWS_NOTHING = "the chain is too short, or stuck, to show anything"
+
+
 def deviation(series, exact, batches=40):
     """Return how many standard errors the mean is from `exact`, by batch means over the first axis."""
     values = np.asarray(series, dtype=float).reshape(len(series), -1).mean(axis=1)
     means = values[len(values) % batches :].reshape(batches, -1).mean(axis=1)
-    error = means.std(ddof=1) / np.sqrt(batches)
-    if np.ptp(values) == 0:  # no AssertionError, which a control would count as a miss
-        pytest.fail("the series is constant, so it can neither match nor miss")
-    assert error < 0.15 * abs(exact), "the chain is too short, or stuck, to show anything"
-    return abs(means.mean() - exact) / error
+    assert np.ptp(values) != 0, "the series is constant, so it can neither match nor miss"
+    error, has_moved = means.std(ddof=1) / np.sqrt(batches), np.count_nonzero(np.diff(values)) > batches / 2
+    distance = np.inf if np.abs(means).max() > _RAN_AWAY * abs(exact) else abs(means.mean() - exact) / error
+    # A miss needs no small error bar, but it must come from a chain that moves.
+    assert has_moved if distance > TOLERANCE else error < 0.15 * abs(exact), _SHOWS_NOTHING
+    _DEVIATIONS.append(distance)
+    return distance
 
 
 def misses(measure):
-    """A chain that blows up has missed too."""
+    """Return whether the deviation that `measure` gives is too large. A chain that blows up has missed too."""
+    _DEVIATIONS.clear()
     try:
-        return not measure() < TOLERANCE
-    except AssertionError:
-        return True
+        return measure() > TOLERANCE
+    except AssertionError as error:  # one average may have missed before the next is found too noisy
+        if _SHOWS_NOTHING in str(error) and max(_DEVIATIONS, default=0) > TOLERANCE:
+            return True
+        raise
     except openmm.OpenMMException as error:
         return "blown up" in str(error)
 
 
+@contextlib.contextmanager
 def must_miss():
-    """For a control, which runs a test with a correction removed: the comparison with the exact value must fail."""
-    return pytest.raises(AssertionError, match=r"deviation|stuck")
+    """For a control, which runs a test with a correction removed: it must fail, at a mean that is too far off."""
+    _DEVIATIONS.clear()
+    with pytest.raises(AssertionError) as failure:
+        yield
+    if not ("deviation" in str(failure.traceback[-1].statement) and max(_DEVIATIONS, default=0) > TOLERANCE):
+        raise failure.value
 
 
 def average(observable, energy, lower=0.0, upper=60.0):

@@ -4,6 +4,7 @@
 `data/exact1.zip` holds the first format of ExactLangevinIntegrator and of `groups=`, and the same goes for it.
 So it does for `data/exact1_midway.zip`, which commit a05ff57 wrote with the argument `midway`.
 `data/guided1.zip` is from version 0.3.0, with the argument `guided`. It holds a saved guide and the runs on it.
+`data/jumps1.zip` is from version 0.5.0, with the argument `jumps`.
 """
 
 import contextlib
@@ -34,6 +35,7 @@ from helpers import (
     with_rigid_bodies,
 )
 from openmm import app
+from rotors import jumping, rotor_chain
 from stand_ins import CHAIN_POSITIONS, add_guide, chain
 
 import openmm_gke as gke
@@ -185,7 +187,23 @@ def in_folder(folder, files):
     return {f"{folder}/{name}": contents for name, contents in files.items()}
 
 
+def jump_files(kind):
+    simulation = jumping(rotor_chain(constrained=[0]), kind)
+    simulation.step(500)
+    integrator, context = simulation.integrator, simulation.context
+    state = context.getState(positions=True, velocities=True, parameters=True, integratorParameters=True)
+    return {
+        "integrator.xml": openmm.XmlSerializer.serialize(integrator),
+        "state.xml": openmm.XmlSerializer.serialize(state),
+        "context.chk": context.createCheckpoint(),
+        "jumps.pickle": pickle.dumps(integrator.getJumps()),
+        "counts.txt": "".join(f"{one.attempts} {one.accepted}\n" for one in integrator.getStatistics().jumps),
+    }
+
+
 def files_to_store(names):
+    if names == ["jumps"]:
+        return in_folder("exact", jump_files(EXACT)) | in_folder("ghmc", jump_files(GHMC))
     if names == ["guided"]:
         return in_folder("guided/test", guided_files("test")) | in_folder("guided/force", guided_files("force"))
     if names == ["midway"]:

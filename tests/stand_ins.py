@@ -8,7 +8,7 @@ from helpers import EXACT, KT, TEMPERATURE, deviation, oscillators, simulate, wa
 from scipy import integrate
 
 import openmm_gke as gke
-from openmm_gke.guides.geometry import measure
+from openmm_gke.molecules.geometry import measure
 
 
 class StandIn:

@@ -7,8 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mdtraj
 import pytest
 
+from openmm_gke import systems
 from openmm_gke.cli import _parse
 
 ROOT = Path(__file__).parent.parent
@@ -42,3 +44,21 @@ def test_those_that_need_a_gpu_a_cluster_or_an_installation_are_well_formed():
     commands = [line for _, code in skipped for line in re.findall(r"openmm-gke (.*)", code)]
     assert commands and all(_parse(shlex.split(line)).execute for line in commands)
     assert all(compile(code, "snippet", "exec") for language, code in skipped if language == "python")
+
+
+def test_each_dihedral_of_an_example_is_a_backbone_angle_of_the_dipeptide():
+    model = systems.alanine_dipeptide()
+    frame = mdtraj.Trajectory(model.positions._value, mdtraj.Topology.from_openmm(model.topology))
+    backbone = {tuple(compute(frame)[0][0].tolist()) for compute in (mdtraj.compute_phi, mdtraj.compute_psi)}
+    text = "".join((ROOT / page).read_text(encoding="utf-8") for page in [*BLOCKS, *ROOT.glob("examples/*.py")])
+    assert {tuple(map(int, atoms.split(","))) for atoms in re.findall(r"dihedral\(\[?([\d, ]+)", text)} == backbone
+
+
+def test_the_map_of_the_code_names_real_files_and_every_file_of_the_folders_that_it_opens():
+    page, package = (ROOT / "docs/background/internals.md").read_text(encoding="utf-8"), ROOT / "openmm_gke"
+    files = [path.as_posix() for path in (*package.rglob("*.py"), *ROOT.glob("tests/**/*.py"))]
+    named = re.findall(r"`([\w/]+\.py)`", page + (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8"))
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
+    for folder, section in re.findall(r"^## Inside `(.+)`\n((?:(?!## ).*\n)+)", page, re.MULTILINE):
+        paths = (package / folder).glob("*/[!_]*.py" if folder == "integrators" else "[!_]*.py")
+        assert [path.name for path in paths if f"`{path.name}`" not in section] == []

@@ -90,6 +90,7 @@ def test_an_integrator_move_that_reassigns_velocities_is_exact():
     assert energy_deviation(mcmc.IntegratorMove(integrator, n_steps=5, reassign_velocities=True)) < TOLERANCE
 
 
+@pytest.mark.extended
 def test_the_self_tuning_integrator_finishes_its_warm_up_although_each_move_resets_it():
     integrator = EXACT(TEMPERATURE, 1, 0.5, oscillators(MASSES, anharmonicity=0), SLOW)
     move, cached = mcmc.IntegratorMove(integrator, n_steps=20), contexts()
@@ -133,6 +134,7 @@ def replica_exchange(move, path, iterations):
     return sampler
 
 
+@pytest.mark.extended
 def test_replica_exchange_over_temperature_and_a_parameter_is_exact_through_a_resume(tmp_path):
     sampler = replica_exchange(GHMCMove(0.8, 0.5, 20, ENERGY), tmp_path / "run.nc", 60)
     sampler.run()
@@ -208,8 +210,8 @@ def rate_of_change(volumes):
     return np.mean(np.diff(volumes, axis=0) != 0, axis=0)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("barostat", "n_steps", "substeps"), [("isotropic", 10, 1), ("membrane", 1, 5)])
-@pytest.mark.one_case_in(2)
 def test_with_short_moves_every_replica_gets_its_share_of_volume_moves(barostat, n_steps, substeps):
     move, rounds = GHMCMove(0.002 * substeps, 1, n_steps, substeps=substeps), 100
     rates, share = rate_of_change(volumes_of_replicas(move, barostat, range(rounds))), n_steps * substeps / 25

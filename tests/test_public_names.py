@@ -1,8 +1,10 @@
 """Every public name loads and is documented, and every type that reaches a user is public."""
 
+import ast
 import dataclasses
 import importlib
 import inspect
+import itertools
 import re
 import sys
 from pathlib import Path
@@ -43,6 +45,16 @@ CALLABLES = sorted(set(public_callables()), key=lambda thing: (thing.__qualname_
 def test_every_public_name_loads_and_has_a_docstring(module):
     assert all(getattr(module, public).__doc__ for public in module.__all__ if public != "Observable")  # a type alias
     assert set(module.__all__) <= set(dir(module))
+
+
+def test_every_public_dataclass_documents_itself_and_its_fields():
+    """Python writes a `__doc__` for a dataclass that has none, and keeps none for a field, so this reads the source."""
+    for thing in filter(dataclasses.is_dataclass, PUBLIC):
+        definition = ast.parse(inspect.getsource(thing)).body[0]
+        assert ast.get_docstring(definition), thing
+        for line, after in itertools.pairwise([*definition.body, None]) if is_a_result(thing) else ():
+            if isinstance(line, ast.AnnAssign) and line.target.id[0] != "_":
+                assert isinstance(after, ast.Expr), (thing, line.target.id)
 
 
 def test_every_public_callable_documents_its_parameters_and_its_result():

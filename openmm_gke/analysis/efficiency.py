@@ -1,7 +1,7 @@
 """Error bars and effective sample sizes that hold for non-reversible chains."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,10 @@ from scipy import fft
 
 from .._arguments import Amount, Array, positive, without_units
 from .._warnings import warn
+from .wells import Wells
 
 FEWEST_SAMPLES = 50
-_SHORTEST_CHAIN_IN_MEMORIES = 10
+_SHORTEST_CHAIN_IN_MEMORIES, _LONG_BLOCKS = 10, 5
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,9 @@ class Estimate:
     """A mean with its standard error, and how efficiently it was sampled."""
 
     mean: float
+    """The average of the series, or their mean direction if they are angles."""
     stderr: float
+    """The standard error of `mean`, with the correlation between samples counted."""
     asymptotic_variance: float
     """The limit of T·Var(average over a time T), in the time unit of `interval`."""
     effective_samples: float
@@ -28,7 +31,10 @@ class Estimate:
     relative_uncertainty: float
     """The relative standard error of `asymptotic_variance` and of `effective_samples`."""
     converged: bool
-    """False if the series is too short for its own memory, or constant, or its replicas disagree."""
+    """False if the series is too short for its own memory, or constant, or its replicas disagree.
+
+    Angles must also have crossed often enough between the wells that they have visited.
+    """
 
 
 def autocorrelation(series: ArrayLike) -> Array:
@@ -65,7 +71,8 @@ def estimate(series: ArrayLike, interval: Amount = 1.0, *, circular: bool = Fals
     interval
         The time between samples, in ps.
     circular
-        Take the series as angles in radians. The mean is then the direction of their mean unit vector.
+        Take the series as angles in radians. The mean is then the direction of their mean unit vector. They have not
+        converged if they have visited several wells and seldom crossed between them.
 
     Returns
     -------
@@ -79,7 +86,9 @@ def estimate(series: ArrayLike, interval: Amount = 1.0, *, circular: bool = Fals
     (0.01, True)
     """
     chains, interval = _chains(series), positive("interval", interval, unit.picosecond)
-    chains = straightened(chains) if circular else chains
+    if circular:
+        result = estimate(list(straightened(chains)), interval)
+        return replace(result, converged=result.converged and Wells.of(chains).have_mixed)
     length, mean, variance = chains.shape[1], float(chains.mean()), float(chains.var())
     if np.ptp(chains) == 0:
         return Estimate(mean, 0.0, 0.0, 0.0, math.inf, False)
@@ -103,10 +112,47 @@ def estimate(series: ArrayLike, interval: Amount = 1.0, *, circular: bool = Fals
     )
 
 
+def cautious_estimate(replicas: Array, interval: float) -> Estimate:
+    """Estimate the mean of the rows, with a wider error if a few long blocks show a drift that fast noise hides."""
+    result, count = estimate(list(replicas), interval), min(_LONG_BLOCKS, replicas.shape[1])
+    blocks = np.array([block.mean(axis=1) for block in np.array_split(replicas, count, axis=1)])
+    factor = max(1, float(blocks.var(ddof=1)) / blocks.size / result.stderr**2) if result.stderr else 1
+    return replace(
+        result,
+        stderr=result.stderr * math.sqrt(factor),
+        asymptotic_variance=result.asymptotic_variance * factor,
+        effective_samples=result.effective_samples / factor,
+        converged=bool(result.converged and result.effective_samples / factor >= FEWEST_SAMPLES / 2),
+    )
+
+
 def straightened(angles: Array) -> Array:
     """Return values whose plain mean and standard error are those of the circular mean, to first order."""
     resultant = np.exp(1j * angles).mean()
     return np.angle(resultant) + np.sin(angles - np.angle(resultant)) / max(abs(resultant), 1e-9)
+
+
+def weighted(values: Array, weights: Array | None) -> Array:
+    """Return values whose plain mean and standard error are those of the weighted mean, to first order."""
+    if weights is None:
+        return values.astype(float)
+    mean = np.average(values, weights=weights)
+    return mean + (values - mean) * weights / weights.mean()
+
+
+def checked_weights(weights: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:
+    """Return the weights of frames with this shape, scaled so that the largest is 1."""
+    if weights is None:
+        return None
+    try:
+        array = np.array(weights, dtype=float, ndmin=len(shape))
+    except (TypeError, ValueError):
+        raise ValueError("weights must be numbers, in rows of equal length") from None
+    if array.shape != shape:
+        raise ValueError(f"weights must hold one number for each frame, in the shape {shape}; got {array.shape}")
+    if not (np.isfinite(array).all() and array.min() >= 0 and array.max() > 0):
+        raise ValueError("weights must be finite, not negative, and not all 0. For logarithms w, pass exp(w - max(w))")
+    return array / array.max()
 
 
 def _scatter(deviations: Array, window: Array) -> float:

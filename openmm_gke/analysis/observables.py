@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from openmm import unit
 
-from .._arguments import Amount, Array, atom_indices, finite, integer, one_of, without_units
+from .._arguments import Amount, Array, as_array, atom_indices, finite, integer, one_of, without_units
+from .._on_demand import mdtraj
 from .._warnings import warn
-
-if TYPE_CHECKING:
-    import mdtraj
 
 Observable: TypeAlias = Callable[["mdtraj.Trajectory"], Array]
 """A function from an mdtraj trajectory to one number for each frame."""
@@ -25,20 +23,22 @@ _UNITS = {ANGLE: unit.radian, "nm": unit.nanometer}
 
 
 @dataclass(frozen=True)
-class Measurement:
+class Labelled:
     """An observable that knows what its numbers mean."""
 
     function: Observable
     unit: str = ""
     prefix: str = ""
     """Goes before the name, where that alone would mislead."""
+    superposed: tuple[int, ...] = ()
+    """The atoms of an RMSD."""
 
     def __call__(self, trajectory: mdtraj.Trajectory) -> Array:
         return self.function(trajectory)
 
 
 def unit_of(observable: Observable) -> str:
-    return observable.unit if isinstance(observable, Measurement) else ""
+    return observable.unit if isinstance(observable, Labelled) else ""
 
 
 def label_of(name: str, observable: Observable) -> str:
@@ -46,7 +46,7 @@ def label_of(name: str, observable: Observable) -> str:
     >>> label_of("omega", dihedral(range(4))), label_of("cos omega", dihedral(range(4)))
     ('cos omega', 'cos omega')
     """
-    prefix = observable.prefix if isinstance(observable, Measurement) else ""
+    prefix = observable.prefix if isinstance(observable, Labelled) else ""
     return name if name.lower().startswith(prefix) else f"{prefix} {name}"
 
 
@@ -57,7 +57,7 @@ def _exactly(count: int, atoms: Iterable[int]) -> tuple[int, ...]:
     return indices
 
 
-def _of_atoms(atoms: tuple[int, ...], function: Observable, unit: str = "", prefix: str = "") -> Measurement:
+def _of_atoms(atoms: tuple[int, ...], function: Observable, unit: str = "", prefix: str = "") -> Labelled:
     """mdtraj's own message for a wrong index gives the number of frames."""
 
     def checked(trajectory: mdtraj.Trajectory) -> Array:
@@ -65,7 +65,7 @@ def _of_atoms(atoms: tuple[int, ...], function: Observable, unit: str = "", pref
             raise ValueError(f"there is no atom {max(atoms)}: it has {trajectory.n_atoms} atoms, numbered from 0")
         return function(trajectory)
 
-    return Measurement(checked, unit, prefix)
+    return Labelled(checked, unit, prefix)
 
 
 def coordinate(atom: int = 0, axis: str = "x") -> Observable:
@@ -92,8 +92,6 @@ def distance(atoms: Iterable[int], periodic: bool = True) -> Observable:
     periodic
         Measure to the nearest periodic image.
     """
-    import mdtraj
-
     pair = _exactly(2, atoms)
     return _of_atoms(pair, lambda frames: mdtraj.compute_distances(frames, [pair], periodic=periodic)[:, 0], "nm")
 
@@ -109,8 +107,6 @@ def dihedral(atoms: Iterable[int], form: str = "cos") -> Observable:
         "cos", "sin", or "angle" in radians. The angle jumps at ±π, so average it with
         `estimate(series, circular=True)`, as `compare` does.
     """
-    import mdtraj
-
     quartet = _exactly(4, atoms)
     forms: dict[str, Callable[[Array], Array]] = {"cos": np.cos, "sin": np.sin, "angle": np.asarray}
     function = forms[one_of("form", form, forms)]
@@ -128,11 +124,9 @@ def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable
     atoms
         The indices of the atoms that count. The default is all.
     """
-    import mdtraj
-
     if isinstance(reference, mdtraj.Trajectory):
         reference = reference.xyz[0]
-    positions = np.array(without_units(reference), dtype=float)
+    positions = as_array(reference)
     indices = list(range(len(positions)) if atoms is None else atom_indices("atoms", atoms, len(positions)))
 
     def measure(trajectory: mdtraj.Trajectory) -> Array:
@@ -140,7 +134,7 @@ def rmsd(reference: ArrayLike, atoms: Iterable[int] | None = None) -> Observable
         frames, target = (mdtraj.Trajectory(xyz[:, indices], None) for xyz in (trajectory.xyz, positions[None]))
         return mdtraj.rmsd(frames, target)
 
-    return Measurement(measure, "nm")
+    return Labelled(measure, "nm", superposed=tuple(indices))
 
 
 def well(observable: Observable, boundary: Amount = 0.0) -> Observable:
@@ -153,7 +147,7 @@ def well(observable: Observable, boundary: Amount = 0.0) -> Observable:
     boundary
         In that observable's unit.
     """
-    if isinstance(observable, Measurement):
+    if isinstance(observable, Labelled):
         boundary = finite("boundary", boundary, _UNITS.get(observable.unit))
     boundary = finite("boundary", without_units(boundary))
     if unit_of(observable) == ANGLE and abs(boundary) >= np.pi:

@@ -1,30 +1,26 @@
 """Plots that check a run: its momentum law, and free energies."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+import openmm
 from numpy.typing import ArrayLike
 
 from .._arguments import Amount, Array, integer, thermal_energy, without_units
-from ..integrators.velocities import reduced_momenta
+from .._on_demand import Axes
+from ..integrators.link.velocities import reduced_momenta
 from ..kinetic import KineticEnergy
 from ..kinetic.base import checked_energy
 from ..kinetic.shape import Shape
+from ..molecules.geometry import wrapped
 from ..programs.particles import Particles, assign_energy
-from .efficiency import estimate
-
-if TYPE_CHECKING:
-    import openmm
-    from matplotlib.axes import Axes
+from .efficiency import checked_weights, estimate, weighted
 
 _DRAWS_FOR_THE_RANGE = 50_000
 _GRID_POINTS = {1: 601, 2: 301, 3: 121}  # along each axis, by the dimension of a shape
 _HIGHEST_FREE_ENERGY = 8  # kT
 
 
-def _axes(ax: Axes | None) -> Axes:
+def axes_or_current(ax: Axes | None) -> Axes:
+    """Return `ax`, or else Matplotlib's current axes."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -66,7 +62,7 @@ def plot_momentum_law(
         groups = [(layout.modes.shape, np.array([layout.modes.project(frame) for frame in z]))]
     else:
         groups = [(shape, z[:, free & (layout.shape_indices == index)]) for index, shape in enumerate(layout.shapes)]
-    ax = _axes(ax)
+    ax = axes_or_current(ax)
     reaches: dict[float, float] = {}
     for shape, sampled in groups:
         if not sampled.size:
@@ -127,7 +123,7 @@ def plot_ramachandran(phi: ArrayLike, psi: ArrayLike, ax: Axes | None = None, *,
     edges = np.linspace(-180, 180, integer("bins", bins) + 1)
     x, y = ((np.degrees(values).ravel() + 180) % 360 - 180 for values in angles)
     counts = np.histogram2d(x, y, edges)[0]
-    ax, free_energy = _axes(ax), np.ma.masked_where(counts == 0, np.log(counts.max() / np.maximum(counts, 1)))
+    ax, free_energy = axes_or_current(ax), np.ma.masked_where(counts == 0, np.log(counts.max() / np.maximum(counts, 1)))
     top = float(np.clip(free_energy.max(), 1, _HIGHEST_FREE_ENERGY))
     mesh = ax.pcolormesh(edges, edges, free_energy.T, cmap="viridis", vmin=0, vmax=top)
     ax.figure.colorbar(mesh, ax=ax, label="free energy (kT)")
@@ -136,7 +132,9 @@ def plot_ramachandran(phi: ArrayLike, psi: ArrayLike, ax: Axes | None = None, *,
     return ax
 
 
-def free_energy_profile(series: ArrayLike, bins: int = 40) -> tuple[Array, Array, Array]:
+def free_energy_profile(
+    series: ArrayLike, bins: int = 40, *, weights: ArrayLike | None = None, circular: bool = False
+) -> tuple[Array, Array, Array]:
     """Compute the free-energy profile of an observable.
 
     Parameters
@@ -145,30 +143,45 @@ def free_energy_profile(series: ArrayLike, bins: int = 40) -> tuple[Array, Array
         Numbers or Quantities: one series, or replicas of equal length in rows.
     bins
         The number of bins. Those that were never visited are left out.
+    weights
+        One for each value, if the run was biased.
+    circular
+        Take the series as angles in radians, in periodic bins that cover the circle from −π to π.
 
     Returns
     -------
     tuple of numpy.ndarray
         The centres of the bins, −ln of their probability (in kT, 0 at the lowest), and its standard error.
     """
-    profile = _profile(series, bins)
+    profile = profile_of(series, bins, weights, circular)
     centres, free_energy, error = profile[:, np.isfinite(profile[1])]
     return centres, free_energy, error
 
 
-def _profile(series: ArrayLike, bins: int) -> Array:
+def profile_of(series: ArrayLike, bins: int, weights: ArrayLike | None, circular: bool) -> Array:
     """Return rows of centres, free energies and errors, with NaN for a bin that was never visited."""
     values, bins = np.array(without_units(series), dtype=float, ndmin=2), integer("bins", bins)
-    edges = np.histogram_bin_edges(values, bins)
+    weights, values = checked_weights(weights, values.shape), wrapped(values) if circular else values
+    if not np.isfinite(values).all():
+        raise ValueError("series must hold finite numbers")
+    edges = np.histogram_bin_edges(values, bins, (-np.pi, np.pi) if circular else None)
     index = np.clip(np.digitize(values, edges) - 1, 0, bins - 1)
     probability, error = np.full((2, bins), np.nan)
-    for number in np.unique(index):
-        weight = estimate(index == number)
-        probability[number], error[number] = weight.mean, weight.stderr
+    for number in np.unique(index if weights is None else index[weights > 0]):
+        share = estimate(weighted(index == number, weights))
+        probability[number], error[number] = share.mean, share.stderr
     return np.array([(edges[:-1] + edges[1:]) / 2, np.log(np.nanmax(probability) / probability), error / probability])
 
 
-def plot_free_energy(series: ArrayLike, ax: Axes | None = None, *, bins: int = 40, label: str | None = None) -> Axes:
+def plot_free_energy(
+    series: ArrayLike,
+    ax: Axes | None = None,
+    *,
+    bins: int = 40,
+    label: str | None = None,
+    weights: ArrayLike | None = None,
+    circular: bool = False,
+) -> Axes:
     """Plot the free-energy profile of an observable in kT, with error bars. The line breaks where nothing was sampled.
 
     Parameters
@@ -181,14 +194,16 @@ def plot_free_energy(series: ArrayLike, ax: Axes | None = None, *, bins: int = 4
         The number of bins.
     label
         For the legend.
+    weights, circular
+        As for `free_energy_profile`.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax = _axes(ax)
-    centres, free_energy, error = _profile(series, bins)
+    ax = axes_or_current(ax)
+    centres, free_energy, error = profile_of(series, bins, weights, circular)
     ax.errorbar(centres, free_energy, error, marker=".", label=label)
     ax.set_ylabel("free energy (kT)")
     return ax

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import openmm
 
+from .._interrupts import lost_interrupts_repeated, signals_passed_on
 from .._startup import end_startup
 from .._version import __version__
 from . import analyze, bias, check, compare, reproduce, run, speed, tune
@@ -61,7 +62,7 @@ def _execute(arguments: list[str]) -> int:
 
     try:
         options = _parse(arguments)
-        with warnings.catch_warnings():
+        with lost_interrupts_repeated(), signals_passed_on(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             status = int(options.execute(options) or 0)
         sys.stdout.flush()

@@ -1,8 +1,8 @@
 """Measure how much a time step biases a system's averages, against exact sampling."""
 
 import argparse
-import shutil
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +10,23 @@ import openmm
 from openmm import app
 
 from .. import _run_files as files
-from .._files import locked
+from .._arguments import as_array
+from .._interrupts import if_interrupted
+from .._outputs import Outputs
 from .._platforms import choose_platform
 from ..integrators import restore_integrator
-from ..integrators.description import is_ours
-from ..runs.catalogue import default_step
-from ..runs.setup import nanometers
+from ..integrators.link.description import is_ours
+from ..runs.models import build_model, ready
 from ..studies import measure_bias
 from ..studies.bias.dynamics import temperature_of
-from ..studies.bias.folder import runs_path
+from ..studies.bias.runs import MOST_REPLICAS
+from ..studies.results import file_names
 from ..systems.residues import frame_of
 from . import observables, system, values
 from . import options as shared
 
 _UNITS = {"potential_energy": values.ENERGY}
+_REMEDY = "move it away, or give another --out. --overwrite would replace it, and discard any runs there too"
 
 
 def _tolerance(text: str) -> tuple[str, float]:
@@ -49,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_tolerance,
         help="the bias that you accept: a share of each standard deviation, or amounts such as potential_energy=5",
     )
-    parser.add_argument("--replicas", type=values.count(1e4, least=2), help="default: one for each worker")
+    parser.add_argument("--replicas", type=values.count(MOST_REPLICAS, least=2), help="default: one for each worker")
     parser.add_argument("--out", type=Path, metavar="DIR", help="keep the runs there, with bias.csv, .json and .png")
     parser.add_argument("--overwrite", action="store_true", help="discard the runs in DIR, instead of continuing them")
     parser.add_argument("--json", action="store_true", help="print JSON")
@@ -61,38 +64,39 @@ def execute(options: argparse.Namespace) -> None:
     settings, tolerance = system.settings_of(options), _one_tolerance(options.tolerance)
     integrator = _read_integrator(options) if options.integrator else None
     if integrator:
-        settings["temperature"] = temperature_of(integrator)
-    model = system.build_model(settings)
+        settings = replace(settings, temperature=temperature_of(integrator))
+    if outputs := options.out and Outputs(options.out, ["bias.json", *file_names("bias")], options.overwrite, _REMEDY):
+        outputs.check()
+    model = build_model(settings, system.note)
     # An RMSD refers to the structure as it was given, which a resumed measurement finds unchanged.
-    frame = frame_of(nanometers(model.positions), model.topology)
-    chosen = observables.read(options.observable, settings, frame) if options.observable else None
-    step = max(options.step_size or [default_step(settings, model.system)])
-    integrator = integrator or openmm.LangevinMiddleIntegrator(settings["temperature"], settings["friction"], step)
+    frame = frame_of(as_array(model.positions), model.topology)
+    chosen = observables.read(options.observable, settings.first_system, frame) if options.observable else None
+    step = max(options.step_size or [settings.usual_step(model.system)])
+    integrator = integrator or openmm.LangevinMiddleIntegrator(settings.temperature, settings.friction, step)
     platform = choose_platform(model.system.getNumParticles(), options.platform, options.precision)
-    model = system.ready(settings, model)
+    model = ready(settings, model)
     simulation = app.Simulation(model.topology, model.system, integrator, *platform)
     simulation.context.setPositions(model.positions)
-    if options.out and options.overwrite:
-        _discard_runs(options.out)
     is_placed = options.workers or options.scheduler
-    try:
-        with shared.executor(options) if is_placed else nullcontext((None, 0)) as (executor, workers):
-            result = measure_bias(
-                simulation,
-                options.step_size,
-                chosen,
-                options.budget,
-                tolerance=tolerance,
-                directory=options.out,
-                replicas=options.replicas or (max(workers, 2) if workers else None),
-                seed=options.seed,
-                executor=executor,
-            )
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt("The same command continues the runs." if options.out else "") from None
+    workers_at_hand = shared.executor(options) if is_placed else nullcontext((None, 0))
+    advice = "The same command continues the runs." if options.out else ""
+    with if_interrupted(advice), workers_at_hand as (executor, workers):
+        result = measure_bias(
+            simulation,
+            options.step_size,
+            chosen,
+            options.budget,
+            tolerance=tolerance,
+            directory=options.out,
+            overwrite=options.overwrite,
+            replicas=options.replicas or (max(workers, 2) if workers else None),
+            seed=options.seed,
+            executor=executor,
+        )
     print(result.to_json() if options.json else result)
-    if options.out:
-        result.save(options.out)
+    if outputs:
+        with outputs.writing() as out:
+            result.save(out)
 
 
 def _one_tolerance(given: list[tuple[str, float]] | None) -> float | dict[str, float] | None:
@@ -112,9 +116,3 @@ def _read_integrator(options: argparse.Namespace) -> openmm.Integrator:
     if not isinstance(integrator, openmm.Integrator):
         raise ValueError(f"{options.integrator} holds a {type(integrator).__name__}, and no integrator")
     return restore_integrator(integrator) if is_ours(integrator) else integrator
-
-
-def _discard_runs(directory: Path) -> None:
-    path = runs_path(directory)
-    locked(path).release()  # raises if they are being written
-    shutil.rmtree(path)

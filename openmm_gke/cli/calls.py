@@ -11,6 +11,7 @@ from .._formulas.notation import plain_notation
 from .._formulas.parser import parse_formula
 from ..kinetic import KineticEnergy
 from ..kinetic.storage import CLASSES
+from ..runs.settings import Settings
 from ..systems import paper_kinetic_energy
 from . import values
 
@@ -19,7 +20,8 @@ _QUOTED = r"""('[^']*'|"[^"]*")"""
 _WITH_UNIT = r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)? ?(?![eE][-+]?\d)[A-Za-zÅå°]+(?:/[A-Za-z]+)?)(?= *[,)\]])"
 
 
-def kinetic_energy(text: str, w: float = 1.0) -> KineticEnergy:
+def kinetic_energy(text: str, settings: Settings | None = None) -> KineticEnergy:
+    w = settings.options.get("w", 1.0) if settings else 1.0
     functions: dict[str, Callable[..., Any]] = {
         re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower(): cls for name, cls in CLASSES.items()
     }

@@ -23,6 +23,7 @@ _PHRASES = {
     r"GeneralizedLangevinIntegrator": "--integrator langevin",
     r"ExactLangevinIntegrator": "--integrator exact",
     r"\b(stepSize|step_sizes)\b": "--step-size",
+    r"(?<=\d)\*femtoseconds\b": "fs",
     r"\bfrictionCoeff\b": "--friction",
     r"\bkineticEnergy\b": "--kinetic",
     r"\bmomentumUpdate\b=?": "--momentum-update",

@@ -6,17 +6,15 @@ import argparse
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import analysis
 from .._arguments import integer
+from .._on_demand import mdtraj
 from ..analysis.observables import Observable
 from ..runs.catalogue import default_observables
 from ..systems.residues import number_of
 from .calls import key, read_call
-
-if TYPE_CHECKING:
-    import mdtraj
 
 _FEWEST_TO_SUPERPOSE = 3
 _TORSIONS = ("phi", "psi", "omega", "chi1", "chi2")
@@ -34,7 +32,7 @@ def add_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read(texts: Iterable[str], settings: dict[str, Any], frame: mdtraj.Trajectory) -> dict[str, Observable]:
+def read(texts: Iterable[str], system: str, frame: mdtraj.Trajectory) -> dict[str, Observable]:
     """`frame` is the reference of an RMSD. With no text, return the observables that suit the system."""
     functions = _functions(frame)
     found: dict[str, Observable] = {}
@@ -48,7 +46,7 @@ def read(texts: Iterable[str], settings: dict[str, Any], frame: mdtraj.Trajector
             found[text] = read_call("--observable", re.sub(_INSERTED, r"\1'\2'", text), functions)
         else:
             found[f"rmsd({text})"] = _rmsd(frame, _selected(frame, text, f" It is none of {', '.join(functions)}."))
-    return found or default_observables(settings, frame)
+    return found or default_observables(system, frame)
 
 
 def _functions(frame: mdtraj.Trajectory) -> dict[str, Callable[..., Any]]:
@@ -90,8 +88,6 @@ def _selected(frame: mdtraj.Trajectory, text: str, hint: str = "") -> list[int]:
 
 def _torsions(frame: mdtraj.Trajectory, name: str) -> dict[str, list[int]]:
     """Return their atoms by the residue's number, with its chain's index where two residues share a number."""
-    import mdtraj
-
     quartets = getattr(mdtraj, f"compute_{name}")(frame)[0].tolist()
     residues = [frame.topology.atom(atoms[1]).residue for atoms in quartets]
     is_unique = len(set(map(number_of, residues))) == len(residues)

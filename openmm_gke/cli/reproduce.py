@@ -7,9 +7,12 @@ from pathlib import Path
 
 from .. import studies
 from .._files import write_atomically
+from .._interrupts import if_interrupted
+from .._outputs import Outputs
 from .._platforms import choose_platform
 from ..studies.batches import core_seconds
 from ..studies.report import html_report
+from ..studies.results import file_names
 from . import options as shared
 from . import values
 from .messages import flag
@@ -19,12 +22,14 @@ _ALL: list[Callable[..., studies.StudyResult]] = [
     studies.weak_order, studies.crossings, studies.hitting_times, studies.arrhenius, studies.friction,
 ]  # fmt: skip
 STUDIES = {study.__name__.replace("_", "-"): study for study in _ALL}
+_REPORT = "report.html"
 _SPECIFIC = ("beta", "friction", "step_size", "realisations", "max_time")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", **values.choice([*STUDIES, "all"]), help=f"{', '.join(STUDIES)} or all")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="finished batches there are reused")
+    parser.add_argument("--overwrite", action="store_true", help="replace files in DIR that openmm-gke did not write")
     parser.add_argument("--full", action="store_true", help="use the paper's sizes")
     parser.add_argument("--seed", type=values.seed, default=1, help="default 1")
     parser.add_argument(
@@ -42,7 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    chosen = _ALL if options.name == "all" else [STUDIES[options.name]]
+    names = list(STUDIES) if options.name == "all" else [options.name]
+    chosen = {STUDIES[name]: Outputs(options.out, file_names(name), options.overwrite) for name in names}
+    report = Outputs(options.out, [_REPORT] if options.name == "all" else [], options.overwrite)
     settings = shared.given(options, (*_SPECIFIC, "full", "seed", "platform"))
     for study in chosen:
         for name in settings.keys() - inspect.signature(study).parameters.keys():
@@ -51,19 +58,20 @@ def execute(options: argparse.Namespace) -> None:
         choose_platform(1, options.platform)
     batches = options.out / "batches"
     cost = sum(core_seconds(study, batches, **settings) for study in chosen)
-    options.out.mkdir(parents=True, exist_ok=True)
+    for outputs in (*chosen.values(), report):
+        outputs.check()
     results = []
-    try:
-        with shared.executor(options) as (executor, workers):
-            print(f"Estimated time: {_duration(cost / workers)} on {workers} CPU workers.", flush=True)
-            for study in chosen:
-                results.append(study(runner=studies.Runner(executor, batches, progress=True), **settings))
-                results[-1].save(options.out)
-                print(f"\n{results[-1]}", flush=True)
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt("The same command continues from the finished batches.") from None
+    advice = "The same command continues from the finished batches."
+    with if_interrupted(advice), shared.executor(options) as (executor, workers):
+        print(f"Estimated time: {_duration(cost / workers)} on {workers} CPU workers.", flush=True)
+        for study, outputs in chosen.items():
+            results.append(study(runner=studies.Runner(executor, batches, progress=True), **settings))
+            with outputs.writing() as out:
+                results[-1].save(out)
+            print(f"\n{results[-1]}", flush=True)
     if options.name == "all":
-        write_atomically(options.out / "report.html", html_report(results))
+        with report.writing() as out:
+            write_atomically(out / _REPORT, html_report(results))
     print(f"\nWrote {'report.html, ' if options.name == 'all' else ''}CSV files and figures to {options.out}")
 
 

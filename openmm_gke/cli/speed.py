@@ -5,15 +5,16 @@ import sys
 
 import numpy as np
 
+from .._arguments import new_seed
 from .._files import to_json
 from .._platforms import choose_platform
+from .._progress import working
 from .._tables import aligned
-from ..runs.catalogue import default_step
 from ..runs.device import Device, describe
-from ..runs.setup import Setup, new_seed
+from ..runs.models import build_model, ready
+from ..runs.setup import Setup
 from ..studies.speed import measure_speed, speed_table
 from . import system, values
-from .progress import working
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,11 +33,11 @@ def execute(options: argparse.Namespace) -> None:
         options.system, options.solvent = "alanine-dipeptide", options.solvent or "explicit"
     settings, rng = system.settings_of(options), np.random.default_rng(options.seed)
     choose_platform(1, options.platform, options.precision)  # a wrong one fails before the System is built
-    model = system.ready(settings, system.build_model(settings, new_seed(rng)))
+    model = ready(settings, build_model(settings, system.note, new_seed(rng)))
     count = model.system.getNumParticles()
     platform = choose_platform(count, options.platform, options.precision)[0].getName()
-    setup = Setup.of(model, settings["temperature"], settings["friction"], platform, options.precision)
-    step = options.step_size or default_step(settings, model.system)
+    setup = Setup.of(model, settings.temperature, settings.friction, platform, options.precision)
+    step = options.step_size or settings.usual_step(model.system)
     device = [*describe(Device(platform, options.precision)), f"{count:,} atoms, a step of {1000 * step:g} fs"]
     with working("measuring"):
         rows = measure_speed(setup, step, options.budget, rng, lambda text: print(text, file=sys.stderr, flush=True))

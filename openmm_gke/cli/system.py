@@ -5,38 +5,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from openmm import unit
-
-from ..runs.catalogue import BUILTINS, NO_BAROSTAT, origin, with_barostat
-from ..runs.folder import RunFolder
-from ..systems import Model, load, prepare_system, reduced_temperature
+from ..runs.catalogue import BUILTINS
+from ..runs.models import NO_BAROSTAT
+from ..runs.settings import OF_A_SYSTEM, Settings
 from ..systems.files.loader import CONSTRAINTS
 from ..systems.files.sources import IMPLICIT_SOLVENTS
-from ..systems.minimize import relaxed
 from ..systems.peptide import MOST_WATERS
 from ..systems.wca import MOST_PARTICLES
 from . import values
 from .messages import flag, with_flags
 from .options import add_platform, given
-from .progress import working
-
-_BUILDER_OPTIONS = ("n_particles", "density", "sigma", "epsilon", "mass", "w", "barrier", "solvent", "waters")
-_FILE_OPTIONS = (
-    "coordinates", "forcefield", "system_xml", "parameters", "include_dir", "box", "periodic", "constraints", "cutoff",
-    "switch_distance", "ewald_tolerance", "hydrogen_mass", "implicit_solvent",
-)  # fmt: skip
-SETTINGS = (
-    "system",
-    *_BUILDER_OPTIONS,
-    *_FILE_OPTIONS,
-    "temperature",
-    "beta",
-    "friction",
-    "pressure",
-    "prepare",
-    "minimize",
-)
-_INHERITED = ("temperature", "friction", "sigma", "epsilon", "mass", "w")
 
 
 class _Box(argparse.Action):
@@ -124,50 +102,9 @@ def hint_at_swallowed_system(options: argparse.Namespace) -> str:
     return ""
 
 
-def _is_earlier_run(name: str) -> bool:
-    return name not in BUILTINS and Path(name).is_dir()
+def settings_of(options: argparse.Namespace) -> Settings:
+    return Settings.of_system(given(options, OF_A_SYSTEM))
 
 
-def settings_of(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the options that were given, with the bath's defaults. An earlier run passes on its own."""
-    name, builtin = options.system, BUILTINS.get(options.system)
-    if not builtin and not Path(name).exists():
-        raise ValueError(f"{name!r} is neither a file nor a built-in system ({', '.join(BUILTINS)})")
-    for option in given(options, _BUILDER_OPTIONS + _FILE_OPTIONS):
-        if option not in (builtin.options if builtin else _FILE_OPTIONS):
-            raise ValueError(f"{flag(option)} does not apply to {name}")
-    settings: dict[str, Any] = {"temperature": builtin.temperature if builtin else 300.0, "friction": 1.0}
-    if _is_earlier_run(name):
-        earlier = RunFolder(Path(name)).read_settings()
-        settings |= {key: earlier[key] for key in _INHERITED if key in earlier} | {"origin": origin(earlier)}
-    settings |= given(options, SETTINGS)
-    if options.beta or not settings["temperature"]:
-        kelvin = reduced_temperature(options.beta or 1, settings.get("epsilon", 1)).value_in_unit(unit.kelvin)
-        settings["temperature"] = float(kelvin)
-    return settings
-
-
-@working("building the System")
-def build_model(settings: dict[str, Any], barostat_seed: int = 0, force_groups: bool | None = False) -> Model:
-    """Build or load the system. A user's structure still needs `ready`. `force_groups` is for `prepare_system`."""
-    if builtin := BUILTINS.get(settings["system"]):
-        model = builtin.build(**{name: settings[name] for name in builtin.options if name in settings})
-    else:
-        model = load(settings["system"], **{name.removesuffix("_xml"): settings.get(name) for name in _FILE_OPTIONS})
-    with_barostat(model.system, settings.get("pressure"), settings["temperature"], barostat_seed)
-    if settings.get("prepare"):
-        chosen = {"hydrogens": "hydrogen_mass" not in settings, "ewald": "ewald_tolerance" not in settings}
-        print(with_flags(prepare_system(model.system, force_groups=force_groups, **chosen), (), ()), file=sys.stderr)
-    return model
-
-
-def will_minimize(settings: dict[str, Any]) -> bool:
-    is_settled = settings["system"] in BUILTINS or _is_earlier_run(settings.get("coordinates", settings["system"]))
-    return bool(settings.get("minimize", not is_settled))
-
-
-@working("relaxing the structure")
-def ready(settings: dict[str, Any], model: Model) -> Model:
-    if settings["system"] in BUILTINS and not will_minimize(settings):
-        return model
-    return relaxed(model, will_minimize(settings))
+def note(report: object) -> None:
+    print(with_flags(report, (), ()), file=sys.stderr)

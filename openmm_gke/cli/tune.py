@@ -4,6 +4,7 @@ import argparse
 from dataclasses import asdict
 
 from .._files import to_json
+from ..runs.models import build_model, ready
 from ..studies import tune
 from . import calls, system, values
 from .options import given
@@ -25,12 +26,12 @@ def execute(options: argparse.Namespace) -> None:
     if options.rejection is not None and not 0 < options.rejection < 1:
         raise ValueError(f"--rejection must lie between 0 and 1, got {options.rejection:g}")
     settings = system.settings_of(options)
-    energy = calls.kinetic_energy(options.kinetic, settings.get("w", 1.0))
+    energy = calls.kinetic_energy(options.kinetic, settings)
     tuning = tune(
-        system.ready(settings, system.build_model(settings)),
+        ready(settings, build_model(settings, system.note)),
         energy,
-        temperature=settings["temperature"],
-        friction=settings["friction"],
+        temperature=settings.temperature,
+        friction=settings.friction,
         verbose=False,
         **given(options, ("rejection", "budget", "seed", "platform", "precision")),
     )

@@ -5,12 +5,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from typing import Any
 
 from openmm import unit
 
 from .._formulas.notation import plain_notation
+from ..runs.settings import Duration
 
 # Each kind of value starts with the unit of a bare number.
 TIME = {
@@ -119,19 +119,12 @@ positive_number = measure({})
 seed = count(1e99, least=0)
 
 
-@dataclass(frozen=True)
-class Duration:
-    """A time given in place of a number of steps."""
-
-    picoseconds: float
-
-    @classmethod
-    def read(cls, text: str) -> "Duration":
-        return cls(measure(TIME)(text))
+def duration(text: str) -> Duration:
+    return Duration(measure(TIME)(text))
 
 
 def steps_or_duration(most: float) -> Callable[[str], int | Duration]:
-    return lambda text: Duration.read(text) if re.search("[a-df-zμµ]", text.lower()) else count(most)(text)
+    return lambda text: duration(text) if re.search("[a-df-zμµ]", text.lower()) else count(most)(text)
 
 
 def box(words: list[str]) -> list[float]:

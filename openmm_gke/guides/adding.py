@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +10,23 @@ import numpy as np
 import openmm
 from openmm import unit
 
-from .._arguments import BOLTZMANN, Amount, Array, integer, one_of, positive, without_units
+from .._arguments import BOLTZMANN, Amount, Array, as_array, generator, integer, one_of, positive
 from .._progress import progress_bar
-from ..integrators.forces import has_energy
-from ..integrators.guided import GuidedGroups, has_guide
+from ..forces.guided import GuidedGroups, has_guide
+from ..forces.kinds import has_energy
 from ..programs.particles import checked_system
 from .choice import Costs, Gain, best_way, expected_gain, seconds_for
-from .edit import free_groups, guide_forces, insert
+from .elements import UNKNOWN, elements_of, name_of
 from .expensive import ExpensiveEnergy, find_expensive
+from .installation import free_groups, guide_forces, install
 from .model import Guide
 from .molecule import Molecule
 from .region import Region
 from .report import GuideReport
-from .sampler import Sampler
 from .training import train
 
-_SMALLEST_BUDGET = 50
+_SMALLEST_BUDGET, _LARGEST_BUDGET = 50, 10**6  # a fit keeps a row of its equations for each evaluation
+_SAME_LENGTH = 0.12  # of a bond. Force fields agree within that, and other elements mostly do not
 
 
 def add_guide(
@@ -87,9 +88,10 @@ def add_guide(
         raise ValueError("cheap_system must be a second openmm.System, with a classical force field for the same atoms")
     if has_guide(system):
         raise ValueError("system has a guide already; create the System anew to fit another")
-    kelvin, budget = positive("temperature", temperature, unit.kelvin), integer("budget", budget, _SMALLEST_BUDGET)
+    kelvin = positive("temperature", temperature, unit.kelvin)
+    budget = integer("budget", budget, _SMALLEST_BUDGET, _LARGEST_BUDGET)
     one_of("correction", correction, ("auto", "test", "force"))
-    rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
+    rng = generator(seed)
     positions, saved = _checked_positions(positions, system), None if load is None else Guide.read(Path(load))
     free_groups(system)
 
@@ -103,15 +105,15 @@ def add_guide(
     else:
         left = budget - expensive.evaluations
         with progress_bar(desc="Fitting a guide", total=left, unit="frame", disable=not progress) as bar:
-            guide = train(expensive, region, positions, Sampler(region, kelvin, rng), left, bar.update)
+            guide = train(expensive, region, positions, kelvin, rng, left, bar.update)
 
-    to_time, plus, minus = (guide_forces(guide, region, expensive.interpolation, sign) for sign in (1, 1, -1))
+    to_time = guide_forces(guide, region, expensive.interpolation, 1)
     cheap = (seconds_for(some, system, positions, platform) for some in (to_time, others))
     costs, error = Costs(expensive_seconds, *cheap), guide.error / (BOLTZMANN * kelvin)
     way, gain = best_way(error, costs) if correction == "auto" else correction, Gain(1, 1)
     if way != "none":
         gain = expected_gain(way, error, costs)
-        insert(system, chosen, plus, minus, way)
+        install(guide, region, system, expensive, way)
     spent = expensive.evaluations, time.perf_counter() - began
     gains = gain.per_evaluation, gain.per_second
     return GuideReport(tuple(region.atoms), *spent, error, way, *gains, guide, GuidedGroups.of(system))
@@ -121,7 +123,7 @@ def _checked_positions(given: Any, system: openmm.System) -> Array:
     """Return a position for each particle. Virtual sites at the end, which are link atoms, may be missing."""
     count = system.getNumParticles()
     try:
-        positions = np.array(without_units(given), dtype=float)
+        positions = as_array(given)
     except (TypeError, ValueError):
         positions = np.empty(0)
     if positions.ndim != 2 or positions.shape[1] != 3 or not np.isfinite(positions).all():
@@ -132,10 +134,20 @@ def _checked_positions(given: Any, system: openmm.System) -> Array:
 
 
 def _if_it_fits(saved: Guide, region: Region) -> Guide:
-    """Return `saved`, unless its bonds are not those of `region`."""
-    if not np.array_equal(Molecule(saved.classical, np.ones(saved.n_atoms)).is_bonded, region.molecule.is_bonded):
-        raise ValueError(
-            f"the saved guide is for another molecule ({saved.n_atoms} atoms) than the expensive Forces act on "
-            f"({len(region.atoms)}), or for another order of its atoms; leave out load= to fit one"
-        )
+    """Return `saved`, unless it is for another molecule than that of `region`."""
+    if difference := next(_differences(saved, region), None):
+        raise ValueError(f"the saved guide is for another molecule {difference}; leave out load= to fit one")
     return saved
+
+
+def _differences(saved: Guide, region: Region) -> Iterator[str]:
+    is_bonded, atoms = region.molecule.is_bonded, region.atoms
+    if not np.array_equal(Molecule(saved.classical, np.ones(saved.n_atoms)).is_bonded, is_bonded):
+        yield f"({saved.n_atoms} atoms) than the expensive Forces act on ({len(atoms)}), or for another order of atoms"
+    for atom, theirs, ours in zip(atoms, saved.elements, elements_of(region.molecule), strict=True):
+        if theirs != ours and UNKNOWN not in (theirs, ours):
+            yield f"in which atom {atom} is {name_of(theirs)}, and by its mass it is {name_of(ours)} here"
+    for i, j in np.argwhere(np.triu(is_bonded)).tolist():
+        there, here = saved.classical.springs[i, j][0], region.classical.springs[i, j][0]
+        if abs(there - here) > _SAME_LENGTH * here:
+            yield f"whose bond between atoms {atoms[i]} and {atoms[j]} is {there:.3g} nm long, and not {here:.3g} nm"

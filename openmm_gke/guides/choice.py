@@ -1,6 +1,8 @@
 """What a guide is expected to gain over one expensive evaluation in each femtosecond, and how best to use it."""
 
 import math
+import statistics
+import timeit
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +10,7 @@ import openmm
 
 from .._arguments import Array
 from .._platforms import choose_platform
-from ..integrators.lending import system_with_only
-from .timing import median_seconds
+from ..forces.lending import system_with_only
 
 _LARGEST_ERROR_FOR_THE_TEST = 3  # kT. Beyond it, stalls last for hundreds of trajectories
 # What one expensive evaluation buys, in fs. benchmarks/guides.py measures both.
@@ -37,12 +38,12 @@ class Gain:
 
 
 def seconds_for(forces: list[openmm.Force], system: openmm.System, positions: Array, platform: Any) -> float:
-    """Return the time that these Forces take for the particles of `system`."""
+    """Return the time that these Forces take for the particles of `system`. A median ignores a slow first call."""
     chosen = choose_platform(system.getNumParticles(), platform)
     context = openmm.Context(system_with_only(forces, system), openmm.VerletIntegrator(1e-9), *chosen)
     context.setPositions(positions)
     context.computeVirtualSites()
-    return median_seconds(lambda: context.getState(energy=True), _TIMINGS)
+    return statistics.median(timeit.repeat(lambda: context.getState(energy=True), number=1, repeat=_TIMINGS))
 
 
 def expected_gain(way: str, error: float, costs: Costs) -> Gain:

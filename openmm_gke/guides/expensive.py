@@ -1,24 +1,26 @@
 """Finds a System's expensive Forces and the atoms that they act on, and evaluates them apart from the rest."""
 
+import timeit
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import openmm
 
-from .._arguments import Array, atom_indices, integer, without_units
+from .._arguments import Array, as_array, atom_indices, integer
 from .._platforms import choose_platform
-from ..integrators.forces import has_energy, may_be_a_signal, unknown_kinds_in
-from ..integrators.lending import system_with_only
-from .model import MOST_ATOMS
-from .timing import median_seconds
+from .._states import energy_of, forces_of
+from ..forces.failures import result_or_failure
+from ..forces.kinds import has_energy, unknown_kinds_in
+from ..forces.lending import system_with_only
 
+MOST_ATOMS = 300  # a guide has a term for each pair, and its error grows with the atoms
 INTERPOLATION = "lambda_interpolate"
 """The parameter with which openmm-ml blends the expensive energy (1) with the classical one (0)."""
 _EWALD_REMOVAL = "-excludeForce"  # openmm-ml's expression for the Ewald sum that a periodic model replaces
 
 _JITTER = 5e-4  # nm: enough that no force vanishes by symmetry
-_TRIES, _TIMINGS = 3, 3
+_TRIES, _TIMINGS = 10, 3
 _LATE_TIME, _LATE_STEP = 1e6 * np.e, 1_000_000_007  # ps and steps, which no usual period divides
 _NOISE, _ROUNDING = 0.05, 5e-7  # kJ/mol from an iterative solver, and the share that single precision loses
 
@@ -51,12 +53,12 @@ class ExpensiveEnergy:
     """The sum of some Forces of `system`. It counts its evaluations."""
 
     def __init__(self, system: openmm.System, forces: list[openmm.Force], platform: Any) -> None:
-        self._system, chosen = system, choose_platform(system.getNumParticles(), platform)
+        self._system, self.forces, chosen = system, forces, choose_platform(system.getNumParticles(), platform)
         self._context = openmm.Context(system_with_only(forces, system), openmm.VerletIntegrator(1), *chosen)
         self.box = None
         """The periodic box, if these Forces use it."""
         if any(force.usesPeriodicBoundaryConditions() for force in forces):
-            self.box = np.array(without_units(system.getDefaultPeriodicBoxVectors()))
+            self.box = as_array(system.getDefaultPeriodicBoxVectors())
         self.interpolation: float | None = dict(self._context.getParameters()).get(INTERPOLATION)
         """The default value of that parameter, if these Forces have it."""
         if self.interpolation is not None:
@@ -70,21 +72,19 @@ class ExpensiveEnergy:
         self._context.setPositions(positions)
         self._context.computeVirtualSites()
         self.evaluations += 1
-        try:
-            state = self._context.getState(energy=True, forces=True)
-            energy, forces = without_units(state.getPotentialEnergy()), without_units(state.getForces(asNumpy=True))
-            if np.isfinite(energy) and np.isfinite(forces).all():
-                return energy, forces
-            self.failure = "the energy or a force is NaN or infinite"
-        except openmm.OpenMMException as error:
-            if may_be_a_signal(error):
-                raise
-            self.failure = str(error)
+        state = result_or_failure(lambda: self._context.getState(energy=True, forces=True))
+        if isinstance(state, openmm.OpenMMException):
+            self.failure = str(state)
+            return None
+        energy, forces = energy_of(state), forces_of(state)
+        if np.isfinite(energy) and np.isfinite(forces).all():
+            return energy, forces
+        self.failure = "the energy or a force is NaN or infinite"
         return None
 
     def seconds(self, positions: Array, rng: np.random.Generator) -> float:
-        """Return the time of one evaluation. Each is at new positions, since a calculator may remember its last."""
-        return median_seconds(lambda: self._near(positions, rng), _TIMINGS)
+        """Return the median time of a call. Each is at new positions, since a calculator may remember its last."""
+        return float(np.median(timeit.repeat(lambda: self._near(positions, rng), number=1, repeat=_TIMINGS)))
 
     def region(self, positions: Array, named: Any, rng: np.random.Generator) -> list[int]:
         """Return the atoms that the Forces act on, with those that are `named`. Refuse what a guide cannot follow."""
@@ -115,7 +115,7 @@ class ExpensiveEnergy:
     def _check_ignores_clock(self, positions: Array, energy: float) -> None:
         self._context.setTime(_LATE_TIME)
         self._context.setStepCount(_LATE_STEP)
-        later = self(positions)
+        later = next(filter(None, (self(positions) for _ in range(_TRIES))), None)  # a failure need not repeat
         if not later or abs(later[0] - energy) > _NOISE + _ROUNDING * abs(energy):
             raise ValueError(
                 "the expensive Forces give another energy for the same positions at a later time, so no fixed guide "

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._arguments import Array
+from ..molecules.geometry import measure
+from ..molecules.graph import numbered
 from .force_field import Atoms, canonical
-from .geometry import measure
-from .molecule import Molecule, numbered
+from .molecule import Molecule
 from .terms import Family
 
 _MOST_COEFFICIENTS = 9000  # their normal equations take 650 MB

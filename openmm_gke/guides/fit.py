@@ -1,68 +1,57 @@
-"""Ridge regression of the terms' coefficients on energies and forces."""
+"""Fits a guide to labelled frames, which may come in rounds and from anywhere."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, sparse
+import openmm
 
 from .._arguments import Array
-from .terms import Family
+from .._states import energy_of, forces_of
+from .dynamics import FITTED, REPLACED, system_of
+from .elements import elements_of
+from .families import families_for
+from .frames import LabelledFrames
+from .model import Guide
+from .region import Region
+from .regression import Regression
 
-# The errors that count alike, in kJ/mol and kJ/mol/nm. The test sees energies only, but forces are far more numerous.
-_ENERGY_ERROR, _FORCE_ERROR = 1.0, 100.0
-_NUMBERS_AT_ONCE = 4_000_000  # bounds the memory for the slopes of a chunk of frames
-
-
-class Regression:
-    """Adds up the normal equations, so that frames can come in rounds. The energy has a free constant."""
-
-    def __init__(self, families: Sequence[Family], box: Array | None) -> None:
-        self._families, self._box = families, box
-        sizes = [family.coefficients.size for family in families]
-        self._starts = np.cumsum([0, *sizes])
-        self._penalties = np.repeat([family.prior**-2 for family in families], sizes)
-        self._matrix, self._vector = np.zeros((sum(sizes), sum(sizes))), np.zeros(sum(sizes))
-        self._rows: list[Array] = []  # for each frame: its weight, its energy, and the energy of each function
-
-    def add(self, frames: Array, energies: Array, forces: Array, weights: Array) -> None:
-        """Add frames with the energies and forces that the terms should give there."""
-        functions = sum(len(family.atoms) * family.coefficients.shape[1] for family in self._families)
-        for chunk in np.array_split(np.arange(len(frames)), 1 + len(frames) * functions // _NUMBERS_AT_ONCE):
-            bases = [family.basis(frames[chunk], self._box) for family in self._families]
-            sums = [_by_set(values, family.sets) for family, (values, _, _) in zip(self._families, bases, strict=True)]
-            self._rows.append(np.column_stack([weights[chunk], energies[chunk], *sums]))
-            for atom in range(frames.shape[1]):
-                self._add_forces(atom, bases, forces[chunk, atom], np.sqrt(weights[chunk]) / _FORCE_ERROR)
-
-    def _add_forces(self, atom: int, bases: list[tuple[Array, Array, Array]], forces: Array, scale: Array) -> None:
-        """Add the equations for one atom. Few terms act on it, so its block of the matrix is small."""
-        blocks, columns = [], []
-        for family, start, (_, slopes, gradients) in zip(self._families, self._starts, bases, strict=False):
-            terms, places = np.nonzero(family.atoms == atom)
-            if len(terms):
-                used, sets, count = *np.unique(family.sets[terms], return_inverse=True), slopes.shape[2]
-                pulls = np.einsum("f,ftk,fta->fatk", -scale, slopes[:, terms], gradients[:, terms, places])
-                blocks.append(_by_set(pulls.reshape(-1, len(terms), count), sets))
-                columns.append((start + count * used[:, None] + np.arange(count)).ravel())
-        block, indices = np.hstack(blocks), np.concatenate(columns)
-        self._matrix[np.ix_(indices, indices)] += block.T @ block
-        self._vector[indices] += block.T @ (scale[:, None] * forces).ravel()
-
-    def solve(self) -> list[Family]:
-        """Return the families with the coefficients that fit all frames so far."""
-        weights, rows = np.hsplit(np.vstack(self._rows), [1])
-        rows = (rows - np.average(rows, axis=0, weights=weights[:, 0])) * np.sqrt(weights) / _ENERGY_ERROR
-        energies, design = rows[:, 0], np.ascontiguousarray(rows[:, 1:])
-        matrix = design.T @ design + self._matrix
-        matrix[np.diag_indices_from(matrix)] += self._penalties
-        solution = linalg.cho_solve(linalg.cho_factor(matrix, overwrite_a=True), design.T @ energies + self._vector)
-        parts = zip(self._families, np.split(solution, self._starts[1:-1]), strict=True)
-        return [replace(family, coefficients=part.reshape(family.coefficients.shape)) for family, part in parts]
+_OUTLIER = 4  # times the usual miss: from here on a frame loses weight, since a solver may have gone astray
+_SPREAD_PER_MEDIAN = 1.4826  # of a Gaussian
 
 
-def _by_set(values: Array, sets: Array) -> Array:
-    """Add up the terms that share coefficients: from (rows, terms, functions) to (rows, sets × functions)."""
-    adding = sparse.csr_array((np.ones(len(sets)), (sets, np.arange(len(sets)))))
-    sums = adding @ values.swapaxes(0, 1).reshape(len(sets), -1)
-    return sums.reshape(len(sums), len(values), -1).swapaxes(0, 1).reshape(len(values), -1)
+class Fit:
+    """The guide for `region` so far. It starts as the classical terms alone."""
+
+    def __init__(self, region: Region) -> None:
+        self.guide = Guide(len(region.atoms), region.classical, [], np.nan, elements_of(region.molecule))
+        self._region = region
+        self._regression: Regression | None = None
+
+    def add(self, frames: LabelledFrames) -> None:
+        """Measure the guide's error on these frames, which it has not seen, and then fit it to all frames so far."""
+        region, positions = self._region, frames.positions
+        replaced, fitted = (self._evaluate(group, positions) for group in (REPLACED, FITTED))
+        energies, forces = frames.energies - replaced[0], frames.forces - replaced[1]  # for the fitted terms to give
+        misses = energies - fitted[0]
+        misses -= np.median(misses)
+        weights = np.minimum(_weights(np.abs(misses)), _weights(np.array([*map(np.linalg.norm, forces - fitted[1])])))
+        if self._regression is None:
+            self._regression = Regression(families_for(region.molecule, positions, region.box), region.box)
+        self._regression.add(positions, energies, forces, weights)
+        error = float(np.sqrt(np.cov(misses, aweights=weights)))
+        self.guide = replace(self.guide, families=self._regression.solve(), error=error)
+        constant = float(np.average(energies - self._evaluate(FITTED, positions)[0], weights=weights))
+        self.guide = replace(self.guide, constant=constant, frames=(*self.guide.frames, frames))
+
+    def _evaluate(self, group: int, frames: Array) -> tuple[Array, Array]:
+        system, platform = system_of(self.guide, self._region), openmm.Platform.getPlatform("Reference")
+        context, states = openmm.Context(system, openmm.VerletIntegrator(1), platform), []
+        for frame in frames:
+            context.setPositions(frame)
+            states.append(context.getState(energy=True, forces=True, groups={group}))
+        return np.array([*map(energy_of, states)]), np.array([*map(forces_of, states)])
+
+
+def _weights(misses: Array) -> Array:
+    limit = _OUTLIER * _SPREAD_PER_MEDIAN * np.median(misses)
+    return np.divide(limit, misses, out=np.ones_like(misses), where=misses > limit) ** 2

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import openmm
@@ -32,9 +33,9 @@ class ClassicalTerms:
 
     springs: dict[Atoms, tuple[float, float]] = field(default_factory=dict)
     """For two or three atoms: the rest length or angle, and the force constant."""
-    torsions: dict[Atoms, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2 * FOURIER_ORDER)))
+    torsions: dict[Atoms, Array] = field(default_factory=lambda: defaultdict(partial(np.zeros, 2 * FOURIER_ORDER)))
     """The coefficients of cos θ, sin θ, cos 2θ, sin 2θ and so on."""
-    pairs: dict[Atoms, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(3)))
+    pairs: dict[Atoms, Array] = field(default_factory=lambda: defaultdict(partial(np.zeros, 3)))
     """The coefficients of 1/r, 1/r⁶ and 1/r¹²."""
     atom_types: dict[int, tuple[float, ...]] = field(default_factory=dict)
     """Each atom's charge, σ and ε."""

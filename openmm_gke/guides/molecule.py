@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from .._arguments import Array
+from ..molecules.graph import numbered, symmetry_classes
 from .force_field import Atoms, ClassicalTerms
 
 # A spring across an angle is longer than both of its bonds by this factor, and one in a ring of three is not.
@@ -53,20 +54,5 @@ class Molecule:
     @cached_property
     def classes(self) -> list[int]:
         """A number for each atom, which is the same only for atoms that the whole graph cannot tell apart."""
-        classes = numbered([(kind, self._terms.atom_types.get(atom, ())) for atom, kind in enumerate(self.kinds)])
-        for _ in self.neighbours:
-            around = [sorted(classes[other] for other in others) for others in self.neighbours]
-            before, classes = classes, numbered([(own, *others) for own, others in zip(classes, around, strict=True)])
-            if classes == before:
-                break
-        return classes
-
-
-def numbered(keys: list) -> list[int]:
-    """Return a number for each key, which is the same for equal ones.
-
-    >>> numbered(["C", "H", "C"])
-    [0, 1, 0]
-    """
-    numbers: dict[object, int] = {}
-    return [numbers.setdefault(key, len(numbers)) for key in keys]
+        kinds = [(kind, self._terms.atom_types.get(atom, ())) for atom, kind in enumerate(self.kinds)]
+        return symmetry_classes(kinds, self.neighbours)

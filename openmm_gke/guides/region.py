@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import openmm
 
-from .._arguments import Array, without_units
+from .._arguments import Array
+from ..molecules.geometry import nearest_image
+from ..programs.particles import masses_of
 from .force_field import HEAVIEST_HYDROGEN, Atoms, ClassicalTerms
-from .geometry import nearest_image
 from .molecule import Molecule
 
 _SURELY_BONDED = 0.125, 0.16  # nm, with a hydrogen and with none: shorter than any contact or hydrogen bond
@@ -27,6 +28,8 @@ class Region:
     kept: ClassicalTerms
     """Those that the System still holds beside the expensive Forces, as around a link atom."""
     constraints: dict[Atoms, float]
+    is_in_a_box: bool
+    """Whether any Force of the System is periodic. `box` is given only if the expensive ones are."""
 
     @classmethod
     def of(
@@ -41,14 +44,15 @@ class Region:
         """Read it. `others` are the Forces of `system` that are not expensive."""
         if atoms[-1] >= cheap_system.getNumParticles():
             raise ValueError(f"cheap_system has no atom {atoms[-1]}; it must hold the same atoms as system")
-        masses = np.array([without_units(cheap_system.getParticleMass(atom)) for atom in atoms])
+        masses = masses_of(cheap_system)[atoms]
         classical = ClassicalTerms.of(cheap_system.getForces(), atoms, cheap_system)
         molecule, kept = Molecule(classical, masses), ClassicalTerms.of(others, atoms, system)
         _check_bonds(atoms, positions[atoms], box, classical, molecule)
         if not any(epsilon for _, _, epsilon in classical.atom_types.values()):  # it is in a custom Force, or nowhere
             classical.add_repulsion(masses, molecule.separations)
         constraints = {pair: length for pair, (length, _) in ClassicalTerms.of([], atoms, system).springs.items()}
-        return cls(atoms, positions[atoms], box, molecule, classical, kept, constraints)
+        is_in_a_box = system.usesPeriodicBoundaryConditions()
+        return cls(atoms, positions[atoms], box, molecule, classical, kept, constraints, is_in_a_box)
 
 
 def _check_bonds(

@@ -1,11 +1,11 @@
 """What `add_guide` tells its caller."""
 
 import os
-import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..integrators.guided import GuidedGroups
+from .._tables import bullets
+from ..forces.guided import GuidedGroups
 from .model import Guide
 
 _CHOICES = {
@@ -59,10 +59,9 @@ class GuideReport:
             items += [
                 f"Expected gain over steps of 1 fs: about {evaluations} times for each expensive evaluation, and "
                 f"{speed} times for each second.",
-                "Averages are exact, but rates are not physical, and bonds do not break or form.",
+                "Averages are exact, but rates are not physical at any friction, and bonds do not break or form.",
                 f"The guide is in force group {self._groups.guide}. The expensive Forces are now in group "
                 f"{self._groups.correction} with its negated copy, so the total energy is as before. A script that "
                 "selects force groups must add both.",
             ]
-        lines = [textwrap.fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in items]
-        return "\n".join([f"A guide for {len(self.atoms)} atoms:", *lines])
+        return "\n".join([f"A guide for {len(self.atoms)} atoms:", *bullets(items)])

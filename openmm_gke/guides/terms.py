@@ -12,7 +12,7 @@ import openmm
 from numpy.polynomial import chebyshev
 
 from .._arguments import Array
-from .geometry import measure
+from ..molecules.geometry import measure
 
 
 @dataclass(frozen=True)

@@ -6,5 +6,5 @@ from .langevin import GeneralizedLangevinIntegrator
 from .momenta import draw_momenta
 from .reporter import AcceptanceReporter
 from .restore import restore_integrator
-from .statistics import LowAcceptanceWarning, Statistics
+from .statistics import JumpCounts, LowAcceptanceWarning, Statistics
 from .walkers import HittingTimes, WalkerFrames, Walkers

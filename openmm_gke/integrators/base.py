@@ -1,6 +1,7 @@
 """What all integrators share: their settings and their statistics."""
 
 import weakref
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -10,6 +11,8 @@ from openmm import unit
 
 from .._arguments import BOLTZMANN, Amount, also_named, non_negative, positive, thermal_energy
 from .._warnings import warn
+from ..forces.kinds import check_forces
+from ..jumps import Jumps
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import check_integrable, checked_energy
 from ..kinetic.layout import Layout
@@ -20,13 +23,14 @@ from ..programs.particles import Particles, assign_energy
 from ..programs.plan import Plan
 from ..programs.rules.steps import listing, read_steps
 from ..programs.writer import Writer
-from .binding import Binding, GivenSystem
-from .description import Description
-from .forces import check_forces
-from .precision import CONSTRAINT_TOLERANCE
-from .statistics import Statistics, read_statistics
-from .stored_variables import StoredVariables
-from .workarounds import binding_of
+from .link.binding import Binding, GivenSystem
+from .link.description import Description
+from .link.jump_memory import JumpMemory
+from .link.precision import CONSTRAINT_TOLERANCE
+from .link.stored_variables import StoredVariables
+from .patches import check_patches
+from .patches.contexts import binding_of
+from .statistics import JumpCounts, Statistics, read_statistics
 
 _CHANGES_OF_TEMPERING = 3  # fewer changes of the temperature are more likely a heating protocol
 
@@ -61,6 +65,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         self, description: Description, system: openmm.System, temperature: Amount, friction: Amount, step_size: Amount
     ) -> None:
         """Make this the integrator that `description` describes, with the program of this release."""
+        check_patches()
         kT = thermal_energy(temperature)
         friction = non_negative("frictionCoeff", friction, unit.picosecond**-1)
         super().__init__(positive("stepSize", step_size, unit.picosecond))
@@ -100,6 +105,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         return binding
 
     def _required_binding(self) -> Binding:
+        check_patches()
         binding = self._bound()
         if binding is None or binding.integrator is not self:
             raise ValueError("this integrator has no Context of its own; create a Simulation or a Context with it")
@@ -172,13 +178,29 @@ class KineticIntegrator(openmm.CustomIntegrator):
         """Return pairs of a force group and its evaluations, from the slowest on, or None if there are none."""
         return [(group, count) for group, count in self._description.plan.groups] or None
 
+    def getJumps(self) -> Jumps | None:
+        """Return the `Jumps` with the bonds that this integrator turns, or None if it has none."""
+        return self._description.jumps
+
+    def _jump_memory(self) -> JumpMemory | None:
+        if not (jumps := self._description.jumps):
+            return None
+        binding = self._bound()
+        return binding.jump_memory if binding else JumpMemory(self, jumps)
+
     def getStatistics(self) -> Statistics:
-        """Return the `Statistics`: the acceptance of both parts, and the frozen fraction."""
-        return read_statistics(self)
+        """Return the `Statistics`: the acceptance of both parts, the frozen fraction, and the jumps of each bond."""
+        jumps, memory = self._description.jumps, self._jump_memory()
+        if not (jumps and memory):
+            return read_statistics(self)
+        rows = zip(jumps.bonds, jumps._rotors, memory.counts.tolist(), strict=True)
+        return replace(read_statistics(self), jumps=tuple(JumpCounts(b, rotor.label, *n) for b, rotor, n in rows))
 
     def resetStatistics(self) -> None:
         """Start the statistics again from zero."""
         self._variables.update(dict.fromkeys(var.COUNTERS, 0))
+        if memory := self._jump_memory():
+            memory.reset_counts()
 
     def getProgram(self) -> str:
         """Return the program that OpenMM runs, one step on each line."""
@@ -194,11 +216,14 @@ class KineticIntegrator(openmm.CustomIntegrator):
 
     def __str__(self) -> str:
         lines, step_size = self._outline(), self._step_size
+        if jumps := self.getJumps():
+            lines.append(f"Between proposals, Python tries jumps of {len(jumps.bonds)} bonds, each with a test")
         heading = f"One step of {type(self).__name__}, {step_size:g} ps at {self._variables[var.kT] / BOLTZMANN:g} K:"
         return "\n".join([heading, *lines, "", repr(self), "", "The program that OpenMM runs:", self.getProgram()])
 
     def __repr__(self) -> str:
         rest = self._scheme_arguments() + (f", groups={self.getGroups()}" if self.getGroups() else "")
+        rest += f", jumps={self.getJumps()!r}" if self.getJumps() else ""
         return (
             f"{type(self).__name__}({self._variables[var.kT] / BOLTZMANN:g}, {self._variables[var.friction]:g}, "
             f"{self._step_size:g}, system=..., kineticEnergy={self.getKineticEnergy()!r}{rest})"

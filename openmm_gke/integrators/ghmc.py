@@ -1,8 +1,31 @@
 """Langevin dynamics made exact by Metropolis tests."""
 
+import math
+
+from ..programs import variables as var
 from ..programs.metropolis import CachingMetropolisTest
 from ..programs.plan import GHMCPlan
+from .driving.driver import Segment
+from .driving.volume_moves import barostats_held_off, reject_volume_move
 from .manual import ManualIntegrator
+
+
+class AdjustedSegment(Segment):
+    """Steps with a test, which do not end where a barostat has moved to an energy that is NaN."""
+
+    def _call_program(self) -> None:
+        binding, start = self._binding, self._snapshot
+        super()._call_program()
+        if not start or math.isfinite(binding.variables[var.start_energy]) or not start.has_another_box():
+            return
+        binding.has_moved_into_nan = True
+        if self.steps > 1:  # the move is not known, so they are run again one by one
+            start.restore()
+            self.steps = 0
+            return
+        reject_volume_move(binding, start)
+        with barostats_held_off(binding):
+            super()._call_program()
 
 
 class GHMCIntegrator(ManualIntegrator):
@@ -37,6 +60,9 @@ class GHMCIntegrator(ManualIntegrator):
         substep, such as `[(0, 1), (1, 2)]`. Each count must divide the next larger one. A group with a count of 0
         gives no force, and enters the test only. By default there are none. "auto" takes those that
         `prepare_system` and `add_guide` have set up.
+    jumps
+        `Jumps` that turn bonds over their barriers, between steps. The first step learns which pay, in trials that
+        are undone.
 
     Examples
     --------
@@ -51,4 +77,4 @@ class GHMCIntegrator(ManualIntegrator):
     True
     """
 
-    _PLAN, _TEST = GHMCPlan, CachingMetropolisTest
+    _PLAN, _TEST, _SEGMENT = GHMCPlan, CachingMetropolisTest, AdjustedSegment

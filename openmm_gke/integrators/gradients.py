@@ -1,12 +1,15 @@
 """Notices a PythonForce whose forces are not the gradient of its energy. A Metropolis test would cancel them."""
 
+from functools import partial
+
 import numpy as np
 import openmm
-from openmm import unit
 
 from .._arguments import Array
-from .forces import kinds_in, may_be_a_signal
-from .lending import system_with_only
+from .._states import energy_of, forces_of, positions_of
+from ..forces.failures import result_or_failure
+from ..forces.kinds import kinds_in
+from ..forces.lending import system_with_only
 
 _SHIFTS = (1e-3, 3e-4)  # nm. A fault shows at both, while a jump in the energy rarely does
 _ALLOWED_SHARE = 0.1  # of the work
@@ -18,13 +21,8 @@ def gradient_complaint(context: openmm.Context) -> str | None:
     system, integrated = context.getSystem(), context.getIntegrator().getIntegrationForceGroups()
     for index, force in enumerate(system.getForces()):
         if "PythonForce" in kinds_in(force) and integrated >> force.getForceGroup() & 1:
-            try:
-                mismatch = _mismatch(_alone(force, context))
-            except openmm.OpenMMException as error:  # the run itself deals with a Force that raises
-                if may_be_a_signal(error):
-                    raise
-                continue
-            if mismatch:
+            mismatch = result_or_failure(partial(_mismatch, _alone(force, context)))
+            if isinstance(mismatch, tuple):  # the run itself deals with a Force that raises
                 work, fall = mismatch
                 return (
                     f"The forces of {force.getName()} (Force {index} of the System) are not minus the gradient of its "
@@ -49,7 +47,7 @@ def _alone(force: openmm.Force, context: openmm.Context) -> openmm.Context:
 
 def _mismatch(context: openmm.Context) -> tuple[float, float] | None:
     """Move along the forces. Return their work and the fall of the energy, if those differ."""
-    start = context.getState(positions=True).getPositions(asNumpy=True).value_in_unit(unit.nanometer)
+    start = positions_of(context)
     _, forces = _evaluate(context, start)
     if not 0 < (largest := np.abs(forces).max()) < np.inf:
         return None
@@ -63,7 +61,10 @@ def _mismatch(context: openmm.Context) -> tuple[float, float] | None:
 
 
 def _evaluate(context: openmm.Context, positions: Array) -> tuple[float, Array]:
+    """Return the energy and the forces. A virtual site follows its atoms, whose forces include its own."""
     context.setPositions(positions)
-    state = context.getState(energy=True, forces=True)
-    energy, forces = state.getPotentialEnergy(), state.getForces(asNumpy=True)
-    return energy.value_in_unit_system(unit.md_unit_system), forces.value_in_unit_system(unit.md_unit_system)
+    context.computeVirtualSites()
+    state, system = context.getState(energy=True, forces=True), context.getSystem()
+    forces = forces_of(state)
+    forces[list(filter(system.isVirtualSite, range(len(forces))))] = 0
+    return energy_of(state), forces

@@ -6,7 +6,7 @@ from ..programs import variables as var
 from ..programs.acceptance import NoTest
 from ..programs.plan import UnadjustedPlan
 from ..programs.refusals import BLOW_UP
-from .driver import Segment
+from .driving.driver import Segment
 from .manual import ManualIntegrator
 
 
@@ -34,8 +34,8 @@ class GeneralizedLangevinIntegrator(ManualIntegrator):
 
     Parameters
     ----------
-    temperature, frictionCoeff, stepSize, system, kineticEnergy, splitting, momentumUpdate, substeps, groups
-        As for `GHMCIntegrator`, except that no count in `groups` can be 0.
+    temperature, frictionCoeff, stepSize, system, kineticEnergy, splitting, momentumUpdate, substeps, groups, jumps
+        As for `GHMCIntegrator`, except that no count in `groups` can be 0, and that `jumps` must be None.
 
     Examples
     --------

@@ -1,20 +1,22 @@
 """What the two integrators share whose splitting and substeps the user sets."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar, cast
 
 import openmm
 
 from .._arguments import Amount, integer, one_of
+from ..forces.groups import GroupsArgument, checked_groups
+from ..jumps import Jumps
 from ..kinetic import KineticEnergy
 from ..programs.outline import outline
 from ..programs.plan import SPLITTINGS, GHMCPlan
 from ..programs.step import StepWriter
 from .base import KineticIntegrator
-from .description import Description
-from .driver import Segment, run_steps
-from .groups import GroupsArgument, checked_groups
-from .watch import AcceptanceWatch
+from .driving.driver import Segment, run_steps
+from .driving.jump_schedule import JumpsBetweenSteps
+from .link.description import Description
+from .watching.watch import AcceptanceWatch
 
 
 class ManualIntegrator(KineticIntegrator):
@@ -22,7 +24,7 @@ class ManualIntegrator(KineticIntegrator):
 
     _PLAN: ClassVar[type[GHMCPlan]]
     _WRITER = StepWriter
-    _SEGMENT = Segment
+    _SEGMENT: ClassVar[type[Segment]]
 
     def __init__(
         self,
@@ -35,6 +37,7 @@ class ManualIntegrator(KineticIntegrator):
         momentumUpdate: str = "auto",
         substeps: int = 1,
         groups: GroupsArgument = (),
+        jumps: Jumps | None = None,
     ) -> None:
         splitting, substeps = one_of("splitting", splitting, SPLITTINGS), integer("substeps", substeps)
         plan = self._PLAN(splitting=splitting, substeps=substeps, groups=checked_groups(groups, system, default=()))
@@ -43,7 +46,9 @@ class ManualIntegrator(KineticIntegrator):
                 f"force group {plan.groups_without_force[0]} has a count of 0, so only a Metropolis test would see it, "
                 "and this integrator has none; give it a count of 1, or use ExactLangevinIntegrator"
             )
-        description = Description(plan, self._energy_or_default(kineticEnergy), momentumUpdate)
+        if jumps is not None and not self._TEST.USES_ENERGY:
+            raise ValueError("jumps= needs an exact integrator; use ExactLangevinIntegrator or GHMCIntegrator")
+        description = Description(plan, self._energy_or_default(kineticEnergy), momentumUpdate, jumps=jumps)
         self._build(description, system, temperature, frictionCoeff, stepSize)
 
     @property
@@ -66,12 +71,17 @@ class ManualIntegrator(KineticIntegrator):
 
         def advance(left: int) -> int:
             allowed = self._watch.before_steps(binding)
-            segment = self._SEGMENT(binding, 1 if binding.simulated.forces.may_raise else min(left, allowed))
+            needs_single_steps = binding.simulated.forces.may_raise or binding.checks_volume_moves
+            segment = self._SEGMENT(binding, 1 if needs_single_steps else min(left, allowed))
             segment.run()
             self._watch.after_steps(binding, segment.steps)
             return segment.steps
 
-        run_steps(binding, steps, advance)
+        if self._description.jumps:
+            schedule = cache(lambda: JumpsBetweenSteps(binding))  # it may step, which only `run_steps` allows
+            run_steps(binding, steps, lambda left: schedule().advance(left, advance))
+        else:
+            run_steps(binding, steps, advance)
 
     def getSubsteps(self) -> int:
         """Return the number of force evaluations in each Hamiltonian move. With groups, it multiplies their counts."""

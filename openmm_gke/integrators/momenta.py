@@ -1,12 +1,11 @@
 """Exact starting momenta."""
 
-import numpy as np
 import openmm
 
-from .._arguments import integer
+from .._arguments import generator
 from ..programs import variables as var
-from .description import not_ours
-from .workarounds import current_binding
+from .link.description import not_ours
+from .patches.contexts import current_binding
 
 
 def draw_momenta(context: openmm.Context, seed: int | None = None) -> None:
@@ -21,7 +20,7 @@ def draw_momenta(context: openmm.Context, seed: int | None = None) -> None:
     """
     if not isinstance(context, openmm.Context):
         raise ValueError(f"context must be an openmm.Context, such as simulation.context; got {context!r}")
-    rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
+    rng = generator(seed)
     binding = current_binding(context)
     if binding is None:
         raise not_ours(context.getIntegrator())

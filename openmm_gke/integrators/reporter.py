@@ -8,7 +8,7 @@ import openmm
 from openmm import app, unit
 
 from .._arguments import integer
-from .description import Description
+from .link.description import Description
 from .statistics import Statistics, read_statistics
 
 _HEADERS = (

@@ -5,10 +5,10 @@ import warnings
 import openmm
 
 from .base import KineticIntegrator
-from .description import REVISION, Description
 from .exact import ExactLangevinIntegrator
 from .ghmc import GHMCIntegrator
 from .langevin import GeneralizedLangevinIntegrator
+from .link.description import REVISION, Description
 
 
 def restore_integrator(

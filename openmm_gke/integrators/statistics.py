@@ -2,12 +2,29 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import openmm
 
 from ..programs import variables as var
 from ..programs.plan import Plan
+
+
+@dataclass(frozen=True)
+class JumpCounts:
+    """The jumps that turn one bond by over 45°. A jump of two bonds can count for both."""
+
+    bond: tuple[int, int]
+    """The indices of its atoms."""
+    label: str
+    """Its residue and the names of its atoms."""
+    attempts: int
+    """The jumps that were tried."""
+    accepted: int
+    """Those that were made."""
+
+    def __sub__(self, earlier: "JumpCounts") -> "JumpCounts":
+        return replace(self, attempts=self.attempts - earlier.attempts, accepted=self.accepted - earlier.accepted)
 
 
 @dataclass(frozen=True)
@@ -20,16 +37,23 @@ class Statistics:
     """
 
     steps: int
+    """The steps that the script has asked for."""
     hamiltonian_attempts: int
+    """Proposals of Hamiltonian dynamics that were put to the Metropolis test."""
     hamiltonian_accepted: int
+    """Those that passed it."""
     nonfinite_proposals: int
-    """Proposals that overflowed, turned NaN or broke the constraint solver. All were rejected."""
+    """Proposals and volume moves that overflowed, gave NaN, or broke a Force or a constraint. All were rejected."""
     momentum_attempts: int
+    """Observed tests of a momentum update."""
     momentum_accepted: int
+    """Those that were passed."""
     _hamiltonian_rejection: float
     _momentum_rejection: float
     _observations: int
     _frozen: float
+    jumps: tuple[JumpCounts, ...] = ()
+    """The `JumpCounts` of each bond, if the integrator has jumps."""
 
     @property
     def hamiltonian_acceptance(self) -> float:
@@ -49,12 +73,18 @@ class Statistics:
         return _mean(self._frozen, self._observations)
 
     def __sub__(self, earlier: "Statistics") -> "Statistics":
-        return Statistics(**{name: value - getattr(earlier, name) for name, value in vars(self).items()})
+        totals = {name: value - getattr(earlier, name) for name, value in vars(self).items() if name != "jumps"}
+        return Statistics(**totals, jumps=tuple(map(JumpCounts.__sub__, self.jumps, earlier.jumps)))
+
+    def _counts(self) -> dict[str, int]:
+        """Return the public counts of the whole System by name."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_") and name != "jumps"}
 
     def __repr__(self) -> str:
         rates = ("hamiltonian_acceptance", "momentum_acceptance", "frozen_fraction")
         parts = [f"{name}={getattr(self, name):.6g}" for name in rates]
-        parts += [f"{name}={value}" for name, value in vars(self).items() if not name.startswith("_")]
+        parts += [f"{name}={value}" for name, value in self._counts().items()]
+        parts += [f"jumps={self.jumps}"] if self.jumps else []
         return f"Statistics({', '.join(parts)})"
 
 

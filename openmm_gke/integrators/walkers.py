@@ -12,7 +12,18 @@ import sympy
 from numpy.typing import ArrayLike
 from openmm import unit
 
-from .._arguments import Amount, Array, integer, non_negative, one_of, positive, thermal_energy, without_units
+from .._arguments import (
+    Amount,
+    Array,
+    generator,
+    integer,
+    new_seed,
+    non_negative,
+    one_of,
+    positive,
+    thermal_energy,
+    without_units,
+)
 from .._formulas.functions import lower, numpy_function
 from .._formulas.parser import parse_formula
 from .._platforms import choose_platform
@@ -30,27 +41,26 @@ _WALKER_STEPS_PER_LOOK, _STEPS_PER_LOOK = 200_000, (200, 10_000)  # so that a lo
 
 @dataclass(frozen=True)
 class WalkerFrames:
-    """The result of `Walkers.run`.
-
-    `times` are in ps. `positions` (nm) and `velocities` (p/m, nm/ps) have the shape (frames, walkers, dimension).
-    """
+    """The result of `Walkers.run`."""
 
     times: Array
+    """Of the frames, in ps."""
     positions: Array
+    """In nm, with the shape (frames, walkers, dimension)."""
     velocities: Array
+    """p/m in nm/ps, with the same shape."""
     acceptance: float
     """The fraction of Hamiltonian moves accepted in the steps that ended a frame."""
 
 
 @dataclass(frozen=True)
 class HittingTimes:
-    """The result of `Walkers.hitting_times`: `times` holds one time in ps for each walker.
-
-    `capped` marks the walkers that never arrived. They count with the cap, so `mean` is then too low.
-    """
+    """The result of `Walkers.hitting_times`."""
 
     times: Array
+    """One for each walker, in ps."""
     capped: Array
+    """Marks the walkers that never arrived. They count with the cap, so `mean` is then too low."""
 
     @property
     def mean(self) -> float:
@@ -236,7 +246,7 @@ class Walkers:
         state[:dimension] = points.T
         state[dimension : 2 * dimension] = _rows("velocity", velocity, n_walkers, dimension).T
         state[dimension:] *= math.sqrt(self._mass / self._kT)
-        rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
+        rng = generator(seed)
         batch = _Batch(
             program.build(self._step_size, self._friction, self._splitting, target), program.state, self._platform, rng
         )
@@ -263,7 +273,7 @@ class _Batch:
         for _ in range(self._n_particles):
             system.addParticle(1.0)
         self._integrator = copy.copy(self._template)
-        self._integrator.setRandomNumberSeed(int(self._rng.integers(1, 2**31)))
+        self._integrator.setRandomNumberSeed(new_seed(self._rng))
         self._context = openmm.Context(system, self._integrator, *self._platform)
         self._context.setPositions(np.zeros((self._n_particles, 3)))
         for variable, values in zip(self._state, state, strict=True):

@@ -5,18 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from openmm import unit
 
-from .._arguments import Amount, Array, integer, positive, thermal_energy
+from .._arguments import Amount, Array, generator, integer, positive, thermal_energy
+from .._on_demand import Axes
 from .layout import Layout
 from .shape import Shape
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class KineticEnergy(ABC):
@@ -86,7 +84,7 @@ class KineticEnergy(ABC):
         """
         layout = self._layout(np.ones(integer("n_particles", n_particles)))
         kT = self._thermal_energy(temperature, layout.special_shapes, "sample")
-        return layout.sample(kT, np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0)))
+        return layout.sample(kT, generator(seed))
 
     def effective_mass(self, temperature: Amount | None = None) -> float:
         """Return 1/⟨u″⟩: the factor on the mass that gives the quadratic energy the same mean squared speed.

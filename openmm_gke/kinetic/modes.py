@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import Array, atom_indices, finite, integer, without_units
+from .._on_demand import mdtraj
 from .base import KineticEnergy, component_shape
 from .layout import Layout, Modes
 from .shape import Shape
-
-if TYPE_CHECKING:
-    import mdtraj
 
 MAX_MODES = 8
 

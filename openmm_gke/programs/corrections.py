@@ -16,7 +16,7 @@ from . import variables as var
 from .equations import is_finite
 from .potential import SplitPotential
 
-_SAME_PLACE = 1e-5  # nm. A projection onto the constraints moves a sound start by less, even in single precision
+SAME_PLACE = 1e-5  # nm. A projection onto the constraints moves a sound start by less, even in single precision
 # kT. No correction outweighs such an error, and it is spared positions that have blown up. The reversed trajectory
 # has the opposite error and is rejected too, so detailed balance holds.
 _BLOWN_UP = 1e3
@@ -43,7 +43,7 @@ class CorrectedPotential(SplitPotential):
     def evaluate_at_start(self) -> None:
         program, energy = self._program, var.start_correction
         if self._plan.groups_without_force:
-            moved = program.sum(step(abs(let(var.x - var.start_positions)) - _SAME_PLACE))
+            moved = program.sum(step(abs(let(var.x - var.start_positions)) - SAME_PLACE))
             with program.when((var.STALE | var.FORCES_MAY_CHANGE | (moved > 0)) & self._is_any_tested):
                 self._evaluate_correction(energy)
                 program.set_global(energy, select(is_finite(energy), energy, _ABOVE_ANY))

@@ -25,6 +25,11 @@ def checked_system(system: openmm.System) -> openmm.System:
     return system
 
 
+def masses_of(system: openmm.System) -> Array:
+    """Return them in Da."""
+    return np.array([system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(system.getNumParticles())])
+
+
 @dataclass(frozen=True)
 class Particles:
     """A System's masses (Da), constraints (nm) and virtual sites."""
@@ -38,8 +43,7 @@ class Particles:
     @classmethod
     def of(cls, system: openmm.System) -> "Particles":
         """Read them from `system`."""
-        indices = range(checked_system(system).getNumParticles())
-        masses = np.array([system.getParticleMass(i).value_in_unit(unit.dalton) for i in indices])
+        masses = masses_of(checked_system(system))
         if not (masses > 0).any() or not (masses >= 0).all():
             raise ValueError("system must hold a particle with mass, and no negative or NaN mass")
         constraints = [system.getConstraintParameters(i) for i in range(system.getNumConstraints())]

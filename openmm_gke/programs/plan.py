@@ -21,7 +21,8 @@ BETWEEN_CALLS = {var.trust: Trust.WITHOUT_PYTHON, var.is_stale: 1, var.drift_ind
 class Plan:
     """What all kinds share. `constrained` and `virtual_sites` say whether the System has any.
 
-    `corrections` are the force groups that the self-tuning program evaluates as seldom as it can.
+    `corrections` are the force groups that the self-tuning program evaluates as seldom as it can. `jump_variables`
+    is the number of per-DOF variables that jumps need, or 0 if there are none.
     """
 
     splitting: str = "FHF"
@@ -29,6 +30,7 @@ class Plan:
     corrections: Sequence[int] = ()
     constrained: bool = False
     virtual_sites: bool = False
+    jump_variables: int = 0
 
     _SECTIONS = (stored_layout.COMMON,)
     FRESH_STARTS = ((var.trust, int(Trust.WITHOUT_PYTHON)), (var.is_stale, 1))
@@ -57,10 +59,15 @@ class Plan:
     @cached_property
     def variables(self) -> tuple[list[Symbol], list[Symbol]]:
         """The global and the per-DOF variables in their stored order, without those of the modes."""
-        optional = {stored_layout.GROUPS: self.groups, stored_layout.CORRECTIONS: self.corrections}
+        optional = {
+            stored_layout.GROUPS: self.groups,
+            stored_layout.CORRECTIONS: self.corrections,
+            stored_layout.JUMPS: self.jump_variables,
+        }
         sections = (*self._SECTIONS, *(section for section, is_used in optional.items() if is_used))
-        kick_times = " ".join(level.stored_kick_time for level in self.levels)
-        names = (" ".join(column).format(kick_times=kick_times).split() for column in zip(*sections, strict=True))
+        repeated = {"kick_times": " ".join(level.stored_kick_time for level in self.levels)}
+        repeated["jump_memory"] = " ".join(var.jump_memory(self.jump_variables))
+        names = (" ".join(column).format(**repeated).split() for column in zip(*sections, strict=True))
         return [*map(var.variable, next(names))], [*map(var.variable, next(names))]
 
     @cached_property

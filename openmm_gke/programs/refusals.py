@@ -14,6 +14,10 @@ ANDERSEN_THERMOSTAT = (
     "the System has an AndersenThermostat, whose temperature this integrator would ignore; remove it. openmmtools "
     "adds one to the integrator of a stored IntegratorMove; use openmm_gke.mcmc.GHMCMove instead"
 )
+JUMPS_WITHOUT_PYTHON = (
+    "jumps need the integrator's own step(); pass a deserialized integrator through restore_integrator(), and leave "
+    "out jumps= for one in a CompoundIntegrator"
+)
 
 
 def refuse(program: Program, message: str) -> None:

@@ -7,7 +7,7 @@ from . import variables as var
 from .barostats import keeping_velocities
 from .particles import Particles
 from .plan import Plan
-from .refusals import ANDERSEN_THERMOSTAT, refuse
+from .refusals import ANDERSEN_THERMOSTAT, JUMPS_WITHOUT_PYTHON, refuse
 from .rules.program import Program
 
 _LARGEST_MISMATCH = 1e-4  # leaves room for sums in single precision
@@ -20,6 +20,8 @@ def check_without_python(program: Program, plan: Plan, particles: Particles, fin
             "virtual sites on this platform need the integrator's own step(); do not wrap it in a "
             "CompoundIntegrator, and pass a deserialized one through restore_integrator()"
         )
+    if plan.jump_variables:
+        refuse(program, JUMPS_WITHOUT_PYTHON)
     with program.when(var.andersen_temperature > 0):
         refuse(program, ANDERSEN_THERMOSTAT)
     with program.when(sympy.Ne(var.fingerprint, fingerprint)):

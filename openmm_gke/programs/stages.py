@@ -27,6 +27,9 @@ KEEPS_TIME = IS_RELAXING | ~IS_WARMING_UP
 
 _DEFAULT_DURATION, _FEWEST_STEPS, _MOST_STEPS = 0.5, 25, 500  # ps, and the bounds of the default interval
 _SETTLING_SHARE, _TUNING_SHARE = 10, 12  # trials in one interval
+WARM_UP_INTERVALS = 27  # default ones, roughly
+# Friction acts only between trajectories. Over this friction times time, 92% of it still shows in drift and diffusion.
+_MOST_DAMPING, _NO_DAMPING = 1, 1e-9
 
 DEFAULT_INTERVAL = let(minimum(maximum(floor(_DEFAULT_DURATION / var.dt + 0.5), _FEWEST_STEPS), _MOST_STEPS))
 INTERVAL = let(select(var.interval, var.interval, DEFAULT_INTERVAL))
@@ -41,12 +44,24 @@ def default_interval(step_size: float) -> int:
     return min(max(math.floor(_DEFAULT_DURATION / step_size + 0.5), _FEWEST_STEPS), _MOST_STEPS)
 
 
+def damped_interval(step_size: float, friction: float) -> int:
+    """Return the default interval, shortened so far that a friction (1/ps) acts in full.
+
+    >>> [damped_interval(0.002, friction) for friction in (0, 2, 10, 5000)]
+    [250, 250, 50, 1]
+    """
+    steps = math.floor(_MOST_DAMPING / max(friction * step_size, _NO_DAMPING) + 0.5)
+    return min(default_interval(step_size), max(1, steps))
+
+
 def steps_covered() -> Expr:
     """Return the steps of the clock that the next trajectory covers."""
     share = select(indicator(IS_SETTLING), _SETTLING_SHARE, _TUNING_SHARE)
     trial = maximum(1, floor((minimum(INTERVAL, DEFAULT_INTERVAL) + 0.5) / share))
     relaxing = minimum(INTERVAL, floor((DEFAULT_INTERVAL + 0.5) / _SETTLING_SHARE))
-    return select(indicator(IS_RELAXING), relaxing, select(indicator(IS_WARMING_UP), trial, INTERVAL))
+    damped = maximum(1, floor(_MOST_DAMPING / maximum(var.friction * var.dt, _NO_DAMPING) + 0.5))
+    production = select(var.interval, var.interval, minimum(DEFAULT_INTERVAL, damped))
+    return select(indicator(IS_RELAXING), relaxing, select(indicator(IS_WARMING_UP), trial, production))
 
 
 def trajectory_lengths(steps: int, interval: int) -> Iterator[int]:

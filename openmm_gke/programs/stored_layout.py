@@ -38,16 +38,5 @@ GROUPS = Section("excluded energy1", "left_out force")
 CORRECTIONS = Section("correction0 correction1 tuned_time", "")
 """ExactLangevinIntegrator adds these if some groups are corrections."""
 
-ALIASES = {
-    "energy0": ("start_energy", "has_blown_up"),
-    "level": ("neal_uniform", "step_ceiling"),
-    "half": ("in_second_half", "restarts"),
-    "span": ("half_step_time", "nominal_dt", "mean_drift_time"),
-    "unsettled": ("unsettled", "deficit"),
-    "code": ("shape_index", "negative_reach"),
-    "w1": ("collective_energy",),
-}
-"""The variables that serve several purposes, with the Python name of each. No two of them are in use at once.
-
-"w1" is also a scratch variable within a step.
-"""
+JUMPS = Section("jump_seed", "{jump_memory}")
+"""An integrator with jumps adds these. Only Python uses them; `integrators/link/jump_memory.py` says how."""

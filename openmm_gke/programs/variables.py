@@ -86,6 +86,9 @@ end_force = variable("force")  # all groups, weighted as in the first and the la
 start_correction, end_correction = map(variable, ("correction0", "correction1"))  # of the groups with no force
 tuned_time = variable("tuned_time")  # of a trajectory, or 0 until the corrections have been calibrated
 
+# Jumps.
+jump_seed = variable("jump_seed")  # of their next random numbers
+
 # ExactLangevinIntegrator's warm-up and retuning.
 warm_up_counter = variable("trials")  # names the stage, as `stages.py` explains
 inner_step = variable("inner_step")  # 0 before the first trial
@@ -120,6 +123,11 @@ FIRST_STEP, FIRST_HALF = steps <= 0, in_second_half <= 0
 
 # Python's step() asks for a trajectory that fails on the spot, in place of one on which a Force has raised.
 FORFEIT, IS_FORFEITED = {is_stale: 2}, is_stale > 1
+
+
+def jump_memory(count: int) -> list[str]:
+    """Return the stored names of the per-DOF variables that hold what jumps have learnt."""
+    return [f"jumps{k}" for k in range(count)]
 
 
 def mode_variables(count: int) -> list[tuple[sympy.Symbol, sympy.Symbol]]:

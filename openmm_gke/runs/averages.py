@@ -1,7 +1,7 @@
 """A run's averages, and whether their error bars can be trusted."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,15 @@ import numpy as np
 from .. import _run_files as files
 from .._arguments import Array
 from .._tables import with_error
-from ..analysis import Estimate, estimate
-from ..analysis.efficiency import FEWEST_SAMPLES, straightened
+from ..analysis.efficiency import cautious_estimate, straightened
 from ..analysis.observables import ANGLE, Observable, label_of, unit_of
+from ..analysis.wells import Wells
 from .kinds import kind_of
+from .settings import Settings
 
 Results = dict[str, dict[str, Any]]
 
 DISCARDED = 0.1
-_LONG_BLOCKS = 5
 FEWEST_EXCHANGES = 25  # the run's time times the friction
 _OFF_TARGET = 4  # standard errors
 UNITS = {"potential_energy": "kJ/mol", "kinetic_energy": "kJ/mol", "temperature": "K", "volume": "nm³"}
@@ -29,19 +29,19 @@ def settled(series: Array) -> Array:
 
 
 def averages(
-    settings: dict[str, Any], log: dict[str, Array], measured: dict[str, tuple[Observable, Array]] | None = None
+    settings: Settings, log: dict[str, Array], measured: dict[str, tuple[Observable, Array]] | None = None
 ) -> Results:
-    interval = settings["interval"] * settings["step_size"]
+    interval = settings.interval * settings.step_size
     results = {
         name: average_of(log[name], interval, UNITS.get(name, ""))
         for name in files.LOG_COLUMNS[2:]
         if name not in ("volume", "frozen_fraction") or np.nansum(log[name])
     }
-    results["temperature"]["target"] = settings["temperature"]
+    results["temperature"]["target"] = settings.temperature
     for name, (observable, values) in (measured or {}).items():
         results[name] = average_of(values, interval, unit_of(observable)) | {"label": label_of(name, observable)}
     # Every average follows the exchange of energy with the bath. A run that is shorter than that cannot see it.
-    is_long = len(log["step"]) * interval * settings["friction"] >= FEWEST_EXCHANGES
+    is_long = len(log["step"]) * interval * settings.friction >= FEWEST_EXCHANGES
     is_drifting = kind_of(settings).is_exact and is_off_target(results["temperature"])
     is_settled = is_long and results["temperature"]["converged"] and not is_drifting
     return {
@@ -69,22 +69,9 @@ def average_of(series: Array, interval: float, unit: str) -> dict[str, Any]:
             "converged": False,
             "unit": unit,
         }
-    values = straightened(values) if unit == ANGLE else values
-    return asdict(cautious_estimate(values[None], interval)) | {"unit": unit}
-
-
-def cautious_estimate(replicas: Array, interval: float) -> Estimate:
-    """Estimate the mean of the rows, with a wider error if a few long blocks show a drift that fast noise hides."""
-    result, count = estimate(list(replicas), interval), min(_LONG_BLOCKS, replicas.shape[1])
-    blocks = np.array([block.mean(axis=1) for block in np.array_split(replicas, count, axis=1)])
-    factor = max(1, float(blocks.var(ddof=1)) / blocks.size / result.stderr**2) if result.stderr else 1
-    return replace(
-        result,
-        stderr=result.stderr * math.sqrt(factor),
-        asymptotic_variance=result.asymptotic_variance * factor,
-        effective_samples=result.effective_samples / factor,
-        converged=bool(result.converged and result.effective_samples / factor >= FEWEST_SAMPLES / 2),
-    )
+    result = cautious_estimate((straightened(values) if unit == ANGLE else values)[None], interval)
+    has_mixed = unit != ANGLE or Wells.of(values[None]).have_mixed
+    return asdict(result) | {"converged": result.converged and has_mixed, "unit": unit}
 
 
 def table_of(results: Results) -> list[tuple[str, ...]]:

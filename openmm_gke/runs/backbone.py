@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._arguments import Array
+from .._on_demand import mdtraj
 from ..analysis import Observable, dihedral
 from ..analysis.observables import ANGLE
 from .averages import average_of
-
-if TYPE_CHECKING:
-    import mdtraj
 
 
 class Backbone:
     """Collects both angles of each residue that has both. It is false if there is none."""
 
     def __init__(self, frame: mdtraj.Trajectory) -> None:
-        import mdtraj
-
         phis = {atoms[2]: atoms for atoms in mdtraj.compute_phi(frame)[0].tolist()}  # by their alpha carbon
         psis = mdtraj.compute_psi(frame)[0].tolist()
         self._pairs = [(phis[atoms[1]], atoms) for atoms in psis if atoms[1] in phis]
@@ -35,8 +29,6 @@ class Backbone:
         return {name: dihedral(atoms, "angle") for name, atoms in named}
 
     def add(self, chunk: mdtraj.Trajectory) -> None:
-        import mdtraj
-
         if self._pairs:
             angles = mdtraj.compute_dihedrals(chunk, np.reshape(self._pairs, (-1, 4)))
             self._chunks.append(angles.astype(np.float16))  # good to a tenth of a degree, and a protein has many

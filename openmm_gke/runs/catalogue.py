@@ -1,20 +1,13 @@
-"""The built-in systems by name, with the settings and observables that suit each."""
+"""The built-in systems by name, with the step and the observables that suit each."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import openmm
-from openmm import unit
 
 from .. import analysis, systems
+from .._on_demand import mdtraj
 from ..analysis.observables import Observable
-
-if TYPE_CHECKING:
-    import mdtraj
 
 
 @dataclass(frozen=True)
@@ -36,34 +29,7 @@ BUILTINS = {
 }
 
 
-NO_BAROSTAT = "none"
-
-
-def origin(settings: dict[str, Any]) -> str:
-    """Return the SYSTEM of this run, or of the first of the runs that it continues."""
-    return str(settings.get("origin", settings["system"]))
-
-
-def is_molecule(settings: dict[str, Any]) -> bool:
-    return origin(settings) not in BUILTINS or BUILTINS[origin(settings)].temperature is not None
-
-
-def default_inner_step(settings: dict[str, Any], system: openmm.System) -> float:
-    if origin(settings) not in BUILTINS:
-        return 0.001 if system.getNumConstraints() else 0.0005
-    time_unit = settings.get("sigma", 1) * math.sqrt(settings.get("mass", 1) / settings.get("epsilon", 1))
-    return float(BUILTINS[origin(settings)].inner_step * time_unit)
-
-
-def default_step(settings: dict[str, Any], system: openmm.System) -> float:
-    """For the integrator that tunes itself, whose step only sets the clock: a molecule's usual 2 fs."""
-    return 0.002 if is_molecule(settings) else default_inner_step(settings, system)
-
-
-def default_observables(settings: dict[str, Any], frame: mdtraj.Trajectory) -> dict[str, Observable]:
-    import mdtraj
-
-    name = origin(settings)
+def default_observables(name: str, frame: mdtraj.Trajectory) -> dict[str, Observable]:
     if name in ("double-well-1d", "double-well-2d"):
         return {"x": analysis.coordinate(), "right well": analysis.well(analysis.coordinate())}
     if name == "dimer":
@@ -77,21 +43,3 @@ def default_observables(settings: dict[str, Any], frame: mdtraj.Trajectory) -> d
         return {"x": analysis.coordinate()}
     solute = frame.topology.select("protein and not element H")
     return {"rmsd": analysis.rmsd(frame, solute if len(solute) > 2 else None)}
-
-
-def with_barostat(system: openmm.System, pressure: float | str | None, temperature: float, seed: int) -> None:
-    """Set the pressure (bar) if it is given. Bring any barostat to the run's temperature and seed."""
-    found = [index for index, force in enumerate(system.getForces()) if "Barostat" in type(force).__name__]
-    if pressure is not None and pressure != NO_BAROSTAT:
-        if not system.usesPeriodicBoundaryConditions():
-            raise ValueError("pressure needs a periodic system")
-        if any(not isinstance(system.getForce(index), openmm.MonteCarloBarostat) for index in found):
-            raise ValueError("the System has a barostat of another kind already; leave pressure= out")
-        if not found:
-            found.append(system.addForce(openmm.MonteCarloBarostat(1, temperature)))
-        system.getForce(found[0]).setDefaultPressure(pressure * unit.bar)
-    for index in reversed(found):
-        system.getForce(index).setDefaultTemperature(temperature)
-        system.getForce(index).setRandomNumberSeed(seed)
-        if pressure == NO_BAROSTAT:
-            system.removeForce(index)

@@ -5,28 +5,33 @@ from typing import Any
 import numpy as np
 import openmm
 
-from .._arguments import without_units
+from .._arguments import as_array, without_units
+from .._tables import aligned, some_of
+from ..forces.kinds import EWALD_METHODS, barostats_of
 from ..integrators.base import KineticIntegrator
-from ..integrators.forces import EWALD_METHODS
 from ..systems.files.checks import box_text, has_implicit_solvent
+from .settings import Settings
+
+_MOST_NAMED = 6  # bonds
 
 
-def describe(
-    system: openmm.System, box: Any, integrator: KineticIntegrator, settings: dict[str, Any]
-) -> list[tuple[str, str]]:
-    vectors = np.array([without_units(vector) for vector in box])
+def describe(system: openmm.System, box: Any, integrator: KineticIntegrator, settings: Settings) -> str:
+    vectors = as_array(box)
     shape = ", triclinic" if np.tril(vectors, -1).any() else ""
-    substeps = f", {settings['substeps']} substeps" if settings["substeps"] > 1 else ""
-    kind = f"{settings['integrator']} ({type(integrator).__name__}){substeps}"
-    return [
+    substeps = f", {settings.substeps} substeps" if settings.substeps > 1 else ""
+    kind = f"{settings.integrator} ({type(integrator).__name__}){substeps}"
+    table = [
         ("Atoms", f"{system.getNumParticles():,}"),
         ("Box", box_text(vectors) + shape if system.usesPeriodicBoundaryConditions() else "none"),
         ("Nonbonded", _nonbonded(system)),
         ("Constraints", f"{system.getNumConstraints():,}" if system.getNumConstraints() else "none"),
-        ("Temperature", f"{settings['temperature']:.5g} K, friction {settings['friction']:g}/ps"),
+        ("Temperature", f"{settings.temperature:.5g} K, friction {settings.friction:g}/ps"),
         ("Pressure", _pressure(system)),
-        ("Integrator", f"{kind}, kinetic energy {settings['kinetic']}"),
+        ("Integrator", f"{kind}, kinetic energy {settings.kinetic}"),
     ]
+    if jumps := integrator.getJumps():
+        table.append(("Jumps", some_of([rotor.label for rotor in jumps._rotors], _MOST_NAMED)))
+    return aligned(table)
 
 
 def _nonbonded(system: openmm.System) -> str:
@@ -47,8 +52,7 @@ def _nonbonded(system: openmm.System) -> str:
 
 
 def _pressure(system: openmm.System) -> str:
-    for force in system.getForces():
-        if "Barostat" in type(force).__name__:
-            bars = np.ravel(force.getDefaultPressure().value_in_unit(openmm.unit.bar))
-            return f"{', '.join(f'{bar:.6g}' for bar in bars)} bar ({type(force).__name__})"
+    for force in barostats_of(system):
+        bars = np.ravel(force.getDefaultPressure().value_in_unit(openmm.unit.bar))
+        return f"{', '.join(f'{bar:.6g}' for bar in bars)} bar ({type(force).__name__})"
     return "no barostat"

@@ -8,12 +8,15 @@ import openmm
 from openmm import unit
 
 from ..integrators import ExactLangevinIntegrator, GeneralizedLangevinIntegrator, GHMCIntegrator
+from ..jumps import Jumps
 from ..kinetic import KineticEnergy
 from ..programs.stages import default_interval
-from .catalogue import default_inner_step, default_step
+from ..systems import Model
+from .settings import Settings
 from .setup import Setup, warmed_up
 
 _EVALUATIONS_BETWEEN_LOOKS = 200  # so that a look at the run's health costs little
+_FEWEST_FRAMES, _MOST_FRAMES, _STEPS_PER_FRAME = 20, 10_000, 10  # by default
 
 
 class GHMC:
@@ -25,14 +28,22 @@ class GHMC:
     force_groups: bool | None = False  # for prepare_system
     cure = "The cause is step_size= {0:g} ps. Lower it; `openmm-gke tune` finds a good one."
 
-    def new_integrator(self, settings: dict[str, Any], system: openmm.System, energy: KineticEnergy) -> Any:
+    def new_integrator(self, settings: Settings, model: Model, energy: KineticEnergy) -> Any:
         """Return the integrator for a run with these settings."""
-        bath = (settings[name] for name in ("temperature", "friction", "step_size"))
-        return self.integrator_class(*bath, system, energy, *(settings[name] for name in self.hand_settings))
+        bath = settings.temperature, settings.friction, settings.step_size
+        by_hand = (getattr(settings, name) for name in self.hand_settings)
+        jumps = Jumps(model.topology, model.positions) if settings.jumps else None
+        return self.integrator_class(*bath, model.system, energy, *by_hand, jumps=jumps)
 
-    def usual_step(self, settings: dict[str, Any], system: openmm.System) -> float:
+    def usual_step(self, settings: Settings, system: openmm.System) -> float:
         """Return the default step size, in ps."""
-        return float(settings["substeps"] * default_inner_step(settings, system))
+        return settings.substeps * settings.usual_inner_step(system)
+
+    def usual_interval(self, settings: Settings) -> int:
+        """Return the default steps between frames. Unless the run is short, they are whole trajectories."""
+        steps, trajectory = settings.steps, self.steps_per_trajectory(settings.step_size)
+        usual, long = max(_STEPS_PER_FRAME, trajectory), steps // _MOST_FRAMES // trajectory * trajectory
+        return max(min(usual, steps // _FEWEST_FRAMES), long, 1)
 
     def steps_per_trajectory(self, step_size: float) -> int:
         """Return the steps that a trajectory covers unless a frame ends it."""
@@ -71,8 +82,8 @@ class SelfTuning(GHMC):
         "Lower ewald_tolerance=, or use GeneralizedLangevinIntegrator."
     )
 
-    def usual_step(self, settings: dict[str, Any], system: openmm.System) -> float:
-        return default_step(settings, system)
+    def usual_step(self, settings: Settings, system: openmm.System) -> float:
+        return settings.usual_step(system)
 
     def steps_per_trajectory(self, step_size: float) -> int:
         return default_interval(step_size)
@@ -93,8 +104,8 @@ class SelfTuning(GHMC):
 KINDS = {"exact": SelfTuning(), "ghmc": GHMC(), "langevin": Unadjusted()}
 
 
-def kind_of(settings: dict[str, Any]) -> GHMC:
+def kind_of(settings: Settings) -> GHMC:
     """Return the kind of integrator that a run's settings name."""
-    if settings["integrator"] not in KINDS:
-        raise ValueError(f"the integrator {settings['integrator']!r} is from a later openmm-gke; upgrade to use it")
-    return KINDS[settings["integrator"]]
+    if settings.integrator not in KINDS:
+        raise ValueError(f"the integrator {settings.integrator!r} is from a later openmm-gke; upgrade to use it")
+    return KINDS[settings.integrator]

@@ -1,24 +1,19 @@
 """The panels of the figures that `run` and `analyze` write."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from .._arguments import Array
+from .._on_demand import Axes, Figure, new_figure
 from ..analysis import plot_free_energy, plot_ramachandran
 from ..analysis.observables import ANGLE
 from .averages import settled
 from .backbone import Backbone
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Panel: TypeAlias = Callable[["Axes"], object]
+Panel: TypeAlias = Callable[[Axes], object]
 
 _WIDTH, _HEIGHT = 4.8, 3.7  # inches, of one panel
 
@@ -81,10 +76,8 @@ def _entitle(ax: Axes, title: str, is_converged: bool) -> None:
 
 def figure_of(rows: Sequence[Sequence[Panel]]) -> Figure:
     """Return a figure with these rows of one or two panels. A single one stands in the middle."""
-    from matplotlib.figure import Figure
-
     rows = [row for row in rows if row]
-    figure = Figure(figsize=(2 * _WIDTH, _HEIGHT * len(rows)), dpi=120, layout="constrained")
+    figure = new_figure(2 * _WIDTH, _HEIGHT * len(rows), dpi=120)
     for strip, row in zip(figure.subfigures(len(rows), squeeze=False).ravel(), rows, strict=True):
         places = strip.subfigures(1, 2) if len(row) == 2 else strip.subfigures(1, 3, width_ratios=[1, 2, 1])[1:2]
         for place, draw in zip(places, row, strict=True):

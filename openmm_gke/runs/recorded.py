@@ -8,17 +8,14 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _run_files as files
 from .._arguments import Array
+from .._on_demand import mdtraj
 from ..systems.files.coordinates import read_coordinates
 from ..systems.residues import frame_of
-
-if TYPE_CHECKING:
-    import mdtraj
 
 _COORDINATES_IN_MEMORY = 3_000_000
 
@@ -42,7 +39,9 @@ def read_velocities(folder: Path, n_particles: int) -> Array:
 
 def starting_structure(folder: Path) -> mdtraj.Trajectory:
     found = read_coordinates(folder / files.TOPOLOGY)
-    return frame_of(found.positions, found.topology)
+    frame = frame_of(found.positions, found.topology)
+    frame.unitcell_vectors = None if found.box is None else found.box[None]
+    return frame
 
 
 def frames_in_a_chunk(topology: mdtraj.Topology) -> int:
@@ -51,8 +50,6 @@ def frames_in_a_chunk(topology: mdtraj.Topology) -> int:
 
 @contextlib.contextmanager
 def trajectory_chunks(folder: Path, topology: mdtraj.Topology) -> Iterator[Iterator[mdtraj.Trajectory]]:
-    from mdtraj.formats import DCDTrajectoryFile
-
     def chunks() -> Iterator[mdtraj.Trajectory]:
         try:
             while len(chunk := file.read_as_traj(topology, n_frames=frames_in_a_chunk(topology))):
@@ -63,7 +60,7 @@ def trajectory_chunks(folder: Path, topology: mdtraj.Topology) -> Iterator[Itera
     with native_output_discarded():
         try:
             with contextlib.chdir(folder):  # mdtraj opens only paths that are ASCII
-                file = DCDTrajectoryFile(files.TRAJECTORY)
+                file = mdtraj.formats.DCDTrajectoryFile(files.TRAJECTORY)
         except OSError:
             raise ValueError(f"{folder / files.TRAJECTORY} is missing or damaged") from None
         with file:

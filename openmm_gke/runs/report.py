@@ -2,97 +2,111 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _run_files as files
 from .._arguments import Array
 from .._files import to_json, write_atomically, write_csv, write_figure
+from .._on_demand import mdtraj
 from .._warnings import warn
 from ..analysis import count_crossings, free_energy_profile
-from ..analysis.observables import Observable, label_of, measured, unit_of
+from ..analysis.observables import Labelled, Observable, label_of, measured, unit_of
 from .averages import Results, average_of, averages, settled
-from .backbone import Backbone
-from .catalogue import origin
-from .folder import RunFolder
+from .coverage import settled_coverage, write_coverage
+from .measured import Measured
 from .panels import Panel, Series, figure_of, ramachandran_panel
 from .recorded import read_log, trajectory_chunks
+from .settings import Settings
 from .summary import momentum_panel
 from .trajectory_file import TrajectoryFile
-
-if TYPE_CHECKING:
-    import mdtraj
+from .trajectory_file.molecules import Links, gathered_rmsd, links_of_molecules
 
 _MOST_PLOTTED = 12  # observables
+_SAME_VALUE = 1e-3  # nm or radians: more than single precision loses
 _TIME_LABELS = {"time_ps": "time (ps)", "frame": "frame"}
 
 
-def analyze(folder: RunFolder, frame: mdtraj.Trajectory, observables: dict[str, Observable], out: Path) -> dict:
-    """Stream the run's trajectory through the observables. Write the report, two tables and a figure to `out`."""
-    settings, log = folder.read_settings(), read_log(folder.path)
-    too_short = ValueError(f"{folder.path} has fewer than 2 frames; continue it with `openmm-gke run --resume`")
+def analyze(folder: Path, frame: mdtraj.Trajectory, observables: dict[str, Observable], out: Path) -> dict:
+    """Stream the run's trajectory through the observables. Write the report, its tables and figures to `out`."""
+    settings, log = Settings.read(folder), read_log(folder)
+    too_short = ValueError(f"{folder} has fewer than 2 frames; continue it with `openmm-gke run --resume`")
     if (logged := len(log["step"])) < 2:
         raise too_short
-    with trajectory_chunks(folder.path, frame.topology) as chunks:
-        found = _Measured.along(chunks, frame, observables)
+    with trajectory_chunks(folder, frame.topology) as chunks:
+        # A run splits no molecule, but with periodic bonds it can start from split ones.
+        is_periodic = frame.unitcell_lengths is not None and settings.is_molecule
+        if is_periodic and (links := links_of_molecules(frame, across_residues=False)).are_split(frame):
+            chunks, observables = map(links.join, chunks), _with_whole_references(observables, frame, links)
+        found = Measured.along(chunks, frame, observables)
     if (frames := min(logged, len(found.times))) < 2:
         raise too_short
-    is_finished = logged >= settings["steps"] // settings["interval"]
+    is_finished = logged >= settings.steps // settings.interval
     if is_finished and frames < logged:
-        warn(f"{folder.path / files.TRAJECTORY} holds only {frames} of the {logged} frames in the log.")
+        warn(f"{folder / files.TRAJECTORY} holds only {frames} of the {logged} frames in the log.")
     log, series = ({name: values[:frames] for name, values in each.items()} for each in (log, found.series))
     results = averages(settings, log, {name: (observables[name], values) for name, values in series.items()})
     report: dict[str, Any] = {"frames": frames, "finished": is_finished, "results": results}
-    if "x" in series and origin(settings).startswith("double-well"):
+    if "x" in series and settings.first_system.startswith("double-well"):
         report["crossings"] = count_crossings(series["x"], -0.9, 0.9)
     clock = {"step": log["step"].astype(int), "time_ps": log["time_ps"]}
-    overview = [*ramachandran_panel(found.backbone), *momentum_panel(folder, settings["temperature"])]
+    overview = [*ramachandran_panel(found.backbone), *momentum_panel(folder, settings.temperature)]
+    _add_coverage(out, report, found)
     _write(out, report, clock, series, overview)
     return report
 
 
 def analyze_file(file: TrajectoryFile, observables: dict[str, Observable], spacing: float | None, out: Path) -> dict:
     """Do the same for any trajectory. `spacing` is the time between frames in ps, or None to take the file's."""
+    if file.is_periodic:
+        observables = _with_whole_references(observables, file.first_frame, file.links)
     with file.chunks() as chunks:
-        found = _Measured.along(chunks, file.first_frame, observables)
+        found = Measured.along(_telling_of_doubt(chunks, file, observables), file.first_frame, observables)
     if (frames := len(found.times)) < 2:
         raise ValueError(f"{file.path} has fewer than 2 frames")
-    times = spacing * np.arange(1, frames + 1) if spacing else file.times(found.times)
-    spacing = None if times is None else float(f"{np.median(np.diff(times)):.6g}")
+    times = spacing * (1 + file.places) if spacing else file.times(found.times)
+    spacing = None if times is None else float(f"{np.median(np.diff(times) / np.diff(file.places)):.6g}")
     results: Results = {
         name: average_of(found.series[name], spacing or 1, unit_of(function)) | {"label": label_of(name, function)}
         for name, function in observables.items()
     }
-    report = {"frames": frames, "frame_time_ps": spacing, "results": results}
-    clock = {"frame": np.arange(frames)} | ({} if times is None else {"time_ps": times.astype(float).round(9)})
+    report = {"frames": frames, "frame_time_ps": spacing, "periodic": file.is_periodic, "results": results}
+    clock = {"frame": file.places} | ({} if times is None else {"time_ps": times.astype(float).round(9)})
+    _add_coverage(out, report, found)
     _write(out, report, clock, found.series, ramachandran_panel(found.backbone))
     return report
 
 
-@dataclass(frozen=True)
-class _Measured:
-    series: dict[str, Array]
-    times: Array
-    """As mdtraj gives them."""
-    backbone: Backbone
+def _with_whole_references(
+    observables: dict[str, Observable], reference: mdtraj.Trajectory, links: Links
+) -> dict[str, Observable]:
+    """Return them with each RMSD taken from whole molecules, which the box does not part from one another."""
+    atoms = {name: one.superposed for name, one in observables.items() if isinstance(one, Labelled)}
+    return observables | {name: gathered_rmsd(reference, links, some) for name, some in atoms.items() if some}
 
-    @classmethod
-    def along(
-        cls, chunks: Iterable[mdtraj.Trajectory], frame: mdtraj.Trajectory, observables: dict[str, Observable]
-    ) -> _Measured:
-        parts: dict[str, list[Array]] = {name: [np.empty(0)] for name in observables}
-        times, backbone = [np.empty(0)], Backbone(frame)
-        for chunk in chunks:
-            times.append(chunk.time)
-            backbone.add(chunk)
-            for name, observable in observables.items():
-                parts[name].append(measured(name, observable, chunk))
-        return cls({name: np.concatenate(values) for name, values in parts.items()}, np.concatenate(times), backbone)
+
+def _telling_of_doubt(
+    chunks: Iterable[mdtraj.Trajectory], file: TrajectoryFile, observables: dict[str, Observable]
+) -> Iterator[mdtraj.Trajectory]:
+    """Pass the chunks on, and warn if a value depends on what was assumed about the file's cell."""
+    is_in_doubt = file.is_in_doubt
+    for chunk in chunks:
+        for name, observable in observables.items() if is_in_doubt else ():
+            ours, other = (measured(name, observable, frames) for frames in (chunk, file.the_other_way(chunk)))
+            if is_in_doubt and np.abs(ours - other).max() > _SAME_VALUE:
+                warn(f"{name} depends on the box, and {file.path} does not tell if it had one. {file.assumption()}")
+                is_in_doubt = False
+        yield chunk
+
+
+def _add_coverage(out: Path, report: dict, found: Measured) -> None:
+    if coverage := settled_coverage(found.conformations, report["frames"]):
+        report["coverage"] = coverage
+        write_coverage(coverage, *(out / name for name in files.ANALYSIS_COVERAGE))
 
 
 def _write(out: Path, report: dict, clock: dict[str, Array], values: dict[str, Array], overview: list[Panel]) -> None:

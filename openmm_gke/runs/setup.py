@@ -11,8 +11,9 @@ import openmm
 from openmm import app, unit
 from scipy.special import erfinv
 
-from .._arguments import Amount, Array, non_negative, positive, thermal_energy, without_units
+from .._arguments import Amount, Array, as_array, new_seed, non_negative, positive, thermal_energy
 from .._platforms import choose_platform, platform_name
+from .._states import box_of, positions_of
 from ..integrators import GHMCIntegrator, draw_momenta
 from ..integrators.base import KineticIntegrator
 from ..kinetic import KineticEnergy
@@ -22,6 +23,9 @@ from ..systems import Model
 Source: TypeAlias = Model | app.Simulation | openmm.Context
 STEP_RANGE = (1e-7, 1e3)  # ps
 _FIRST_GUESS = 0.001  # ps
+_KEPT_PROPERTIES = (
+    "DeviceIndex", "OpenCLPlatformIndex", "DeterministicForces", "UseCpuPme", "DisablePmeStream", "UseBlockingSync",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Setup:
     parameters: dict[str, float] = field(default_factory=dict)
     force_groups: int = -1
     threads: int | None = None
+    properties: dict[str, str] = field(default_factory=dict)
+    """Of the platform, such as its DeviceIndex."""
 
     @classmethod
     def of(
@@ -63,24 +69,19 @@ class Setup:
         topology = getattr(source, "topology", None)
         if isinstance(context, Model):
             choose_platform(1, platform, precision)
-            return cls(context.system, topology, nanometers(context.positions), kelvin, rate, platform, precision)
-        if platform is None:
-            own = context.getPlatform()
-            platform = own.getName()
-            if precision is None and "Precision" in own.getPropertyNames():
-                precision = own.getPropertyValue(context, "Precision")
-        setup = cls(context.getSystem(), topology, np.empty(0), kelvin, rate, platform, precision)
-        return replace(setup.at(context), force_groups=bath.getIntegrationForceGroups())
+            return cls(context.system, topology, as_array(context.positions), kelvin, rate, platform, precision)
+        own = context.getPlatform()
+        is_same = platform is None or platform.lower() == own.getName().lower()
+        found = {name: own.getPropertyValue(context, name) for name in own.getPropertyNames() if is_same}
+        precision = precision or (None if platform else found.get("Precision"))
+        properties = {name: value for name, value in found.items() if name in _KEPT_PROPERTIES}
+        setup = cls(context.getSystem(), topology, np.empty(0), kelvin, rate, platform or own.getName(), precision)
+        return replace(setup.at(context), force_groups=bath.getIntegrationForceGroups(), properties=properties)
 
     def at(self, context: openmm.Context) -> "Setup":
         """Return this setup in the state of `context`."""
         state = context.getState(positions=True, parameters=True)
-        return replace(
-            self,
-            positions=nanometers(state.getPositions(asNumpy=True)),
-            box=nanometers(state.getPeriodicBoxVectors(asNumpy=True)),
-            parameters=dict(state.getParameters()),
-        )
+        return replace(self, positions=positions_of(state), box=box_of(state), parameters=dict(state.getParameters()))
 
     def ghmc(self, energy: KineticEnergy, step_size: float, **options: Any) -> GHMCIntegrator:
         return GHMCIntegrator(self.temperature, self.friction, step_size, self.system, energy, **options)
@@ -90,8 +91,8 @@ class Setup:
         if hasattr(integrator, "setRandomNumberSeed"):
             integrator.setRandomNumberSeed(new_seed(rng))
         integrator.setIntegrationForceGroups(self.force_groups)
-        platform = choose_platform(len(self.positions), self.platform, self.precision, self.threads)
-        context = openmm.Context(self.system, integrator, *platform)
+        platform, properties = choose_platform(len(self.positions), self.platform, self.precision, self.threads)
+        context = openmm.Context(self.system, integrator, platform, self.properties | properties)
         if self.box is not None:
             context.setPeriodicBoxVectors(*self.box)
         for name, value in self.parameters.items():
@@ -137,14 +138,6 @@ def reset_clock(context: openmm.Context) -> None:
     context.getIntegrator().resetStatistics()
     context.setStepCount(0)
     context.setTime(0)
-
-
-def nanometers(lengths: Any) -> Array:
-    return np.array(without_units(lengths), dtype=float)
-
-
-def new_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(1, 2**31))
 
 
 def rejection_over(integrator: KineticIntegrator, step_size: float, steps: int) -> float:

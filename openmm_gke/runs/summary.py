@@ -2,6 +2,7 @@
 
 import platform
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import openmm
@@ -16,61 +17,67 @@ from ..integrators.base import KineticIntegrator
 from ..programs.particles import Particles
 from .averages import DISCARDED, Results, averages, settled
 from .backbone import Backbone
-from .catalogue import is_molecule
-from .folder import RunFolder
+from .coverage import settled_coverage, write_coverage
 from .kinds import kind_of
+from .measured import Measured
 from .panels import Panel, Series, figure_of, ramachandran_panel
 from .recorded import read_log, read_velocities, starting_structure, trajectory_chunks
+from .settings import Settings
 
 _TRACED = ("potential_energy", "temperature")
 
 
-def momentum_panel(folder: RunFolder, temperature: float) -> list[Panel]:
+def momentum_panel(folder: Path, temperature: float) -> list[Panel]:
     """Return that panel. There is none if every atom is constrained, or if the files that it needs were deleted."""
-    needed = [folder.path / name for name in (files.SYSTEM, files.INTEGRATOR, files.VELOCITIES)]
+    needed = [folder / name for name in (files.SYSTEM, files.INTEGRATOR, files.VELOCITIES)]
     if not all(path.exists() for path in needed):
         return []
     particles = Particles.of(system := files.read_object(needed[0]))
-    velocities = settled(read_velocities(folder.path, len(particles.masses)))
+    velocities = settled(read_velocities(folder, len(particles.masses)))
     if not len(velocities) or not particles.free.any():
         return []
     energy = restore_integrator(files.read_object(needed[1])).getKineticEnergy()
     return [lambda ax: plot_momentum_law(velocities, system, energy, temperature, ax).set_title("Momenta")]
 
 
-def _peptide_results(folder: RunFolder) -> tuple[dict[str, tuple[Observable, Array]], list[Panel]]:
-    """Return φ and ψ in each frame if the molecule is a dipeptide, and the Ramachandran panel if it is any peptide."""
-    if not (backbone := Backbone(frame := starting_structure(folder.path))):
-        return {}, []
-    with trajectory_chunks(folder.path, frame.topology) as chunks:
-        for chunk in chunks:
-            backbone.add(chunk)
-    named = zip(backbone.observables().items(), backbone.angles()[:, 0].T.astype(float), strict=False)
-    return {name: (observable, values) for (name, observable), values in named}, ramachandran_panel(backbone)
+def _measured(folder: Path) -> tuple[Measured, dict[str, tuple[Observable, Array]]]:
+    """Return the angles of the solute, and φ and ψ as observables if it is a dipeptide."""
+    frame = starting_structure(folder)
+    observables = Backbone(frame).observables()
+    with trajectory_chunks(folder, frame.topology) as chunks:
+        found = Measured.along(chunks, frame, observables)
+    return found, {name: (observable, found.series[name]) for name, observable in observables.items()}
 
 
-def summarize(folder: RunFolder, integrator: KineticIntegrator, ns_per_day: float) -> dict[str, Any]:
-    """Write summary.json and its figure."""
-    settings, log = folder.read_settings(), read_log(folder.path)
-    angles, ramachandran = _peptide_results(folder) if is_molecule(settings) else ({}, [])
+def summarize(folder: Path, integrator: KineticIntegrator, ns_per_day: float, out: Path) -> dict[str, Any]:
+    """Write summary.json and its figures to `out`."""
+    settings, log = Settings.read(folder), read_log(folder)
+    found, angles = _measured(folder) if settings.is_molecule else (None, {})
+    coverage = found and settled_coverage(found.conformations, len(found.times))
     results = averages(settings, log, angles)
     summary = {
         "format": files.FOLDER_FORMAT,
-        "settings": settings,
+        "settings": settings.flat(),
         "versions": {"openmm_gke": __version__, "openmm": openmm.__version__, "python": platform.python_version()},
-        "seed": settings["seed"],
+        "seed": settings.seed,
         "frames": len(log["step"]),
         "ns_per_day": ns_per_day,
         "discarded_fraction": DISCARDED,
         "results": results,
-        "counts": {name: value for name, value in vars(integrator.getStatistics()).items() if not name.startswith("_")},
+        "counts": integrator.getStatistics()._counts(),
     }
     if inner_step := kind_of(settings).inner_step(integrator):
         summary["inner_step"] = inner_step
-    write_atomically(folder.path / files.SUMMARY, to_json(summary))
-    overview = [*ramachandran, *momentum_panel(folder, settings["temperature"])]
+    if jumps := integrator.getStatistics().jumps:
+        summary["jumps"] = jumps
+    if coverage:
+        summary["coverage"] = coverage
+        write_coverage(coverage, *(out / name for name in files.COVERAGE))
+    write_atomically(out / files.SUMMARY, to_json(summary))
+    overview = [*(ramachandran_panel(found.backbone) if found else ()), *momentum_panel(folder, settings.temperature)]
     traces = [partial(_logged(name, log, results).draw_trace, log["time_ps"], "time (ps)") for name in _TRACED]
-    write_figure(folder.path / files.FIGURE, figure_of([overview, traces]))
+    least_mixed = [one.plot for one in coverage._worst(2)] if coverage else []
+    write_figure(out / files.FIGURE, figure_of([overview, least_mixed, traces]))
     return summary
 
 

@@ -1,6 +1,6 @@
 """The paper's experiments, tuning, comparison, and the bias of a time step.
 
-Every experiment returns a `StudyResult`, and takes these arguments:
+Every experiment returns a `StudyResult`, which holds the data, a table and a figure. Each takes these arguments:
 
 full
     Use the paper's sizes. By default a smaller version runs.

@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 from .._arguments import integer
 from .._files import write_atomically
 from .._platforms import platform_name
-from .workers import ONE_SIMULATION_AT_A_TIME, OWN_POOLS, available_cores, local_processes
+from .._progress import progress_bar
+from .workers import ThisProcess, as_they_end, available_cores, local_processes
 
 # Raise this when a batch would give a different result for the same settings.
 _BATCH_FORMAT = 1
@@ -54,8 +56,7 @@ def split(
 
 
 def _execute(batch: Batch) -> Any:
-    with ONE_SIMULATION_AT_A_TIME:
-        return batch.function(seed=int(batch.key, 16) % (2**31 - 1) + 1, **batch.settings)
+    return batch.function(seed=int(batch.key, 16) % (2**31 - 1) + 1, **batch.settings)
 
 
 class Runner:
@@ -84,29 +85,17 @@ class Runner:
         results = {key: result for key in batches if (result := self._load(key)) is not None}
         # The longest go first, so that no worker is left alone with one at the end.
         pending = sorted((batch for key, batch in batches.items() if key not in results), key=lambda b: -b.seconds)
-        if pending and self._executor:
-            self._collect(label, self._executor, pending, results)
-        elif pending:
-            with local_processes(min(len(pending), available_cores())) as pool:
-                self._collect(label, pool, pending, results)
+        calls = {batch.key: (_execute, batch) for batch in pending}
+        own_pool = local_processes(min(len(calls), available_cores()))
+        with (
+            own_pool if calls and not self._executor else nullcontext(self._executor or ThisProcess()) as pool,
+            progress_bar(desc=label, total=sum(batch.seconds for batch in pending), disable=not self._progress) as bar,
+        ):
+            for key, result in as_they_end(pool, calls):
+                results[key] = result
+                self._save(batches[key], result)
+                bar.update(batches[key].seconds)
         return {name: [results[batch.key] for batch in group] for name, group in groups.items()}
-
-    def _collect(self, label: str, executor: Executor, pending: list[Batch], results: dict[str, Any]) -> None:
-        from tqdm import tqdm
-
-        futures = {executor.submit(_execute, batch): batch for batch in pending}
-        shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        total = sum(batch.seconds for batch in pending) * (1 + 1e-9)
-        try:
-            with tqdm(total=total, desc=label, bar_format=shape, disable=not self._progress, mininterval=2) as bar:
-                for future in as_completed(futures):
-                    batch = futures[future]
-                    results[batch.key] = future.result()
-                    self._save(batch, results[batch.key])
-                    bar.update(batch.seconds)
-        finally:
-            for future in () if executor in OWN_POOLS else futures:
-                future.cancel()
 
     def _load(self, key: str) -> Any:
         if self._directory is None:

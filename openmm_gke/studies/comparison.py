@@ -1,17 +1,17 @@
 """Comparing kinetic energies on one system, each at its own best settings."""
 
-from __future__ import annotations
-
+import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Executor, Future
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from openmm import unit
 
-from .._arguments import Amount, integer, non_negative, positive, thermal_energy
+from .._arguments import Amount, generator, integer, new_seed, non_negative, positive, thermal_energy
+from .._on_demand import Figure
 from .._tables import with_error
 from ..analysis import Estimate, estimate
 from ..analysis.observables import ANGLE, Observable, label_of, unit_of
@@ -19,19 +19,17 @@ from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import checked_energy
 from ..kinetic.matching import is_only_masses, matched_quadratic
 from ..programs.particles import Particles, assign_energy
-from ..runs.setup import Setup, Source, new_seed
+from ..runs.setup import Setup, Source
 from .recording import checked_observables
 from .replicas import Candidate, Replica, Sampler, prepare, prepare_self_tuning, run_replica
 from .results import Row, StudyResult
 from .tuning import random_state_kept
-from .workers import pool_for, submit
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .workers import pool_for, results_of, submit
 
 BASELINE, LANGEVIN, EXACT = "quadratic", "LangevinMiddle", "ExactLangevin"
 _CONTROL = " as a mass"
 _CLEAR = 2.5  # standard errors
+_RATES = ("ESS/1000 evaluations", "ESS/s", "gain", "verdict")
 
 
 def compare(
@@ -82,48 +80,37 @@ def compare(
     StudyResult
         One row for each observable and candidate.
     """
-    from tqdm import tqdm
-
     setup = replace(Setup.of(source, temperature, friction, platform, precision), threads=1)
     named = _named(candidates, setup)
     named |= _controls(named, setup)
     functions = checked_observables(observables, setup)
     evaluations, replicas = (integer("force_evaluations", force_evaluations, 100), integer("replicas", replicas, 2))
     budget = positive("tuning_budget", tuning_budget, unit.second)
-    rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
-    with (
-        random_state_kept(getattr(source, "context", source)),
-        pool_for(setup, executor) as pool,
-    ):
-        tuning = {}
-        for name, candidate in named.items():
-            own = setup if candidate.friction is None else replace(setup, friction=candidate.friction)
-            tuning[name] = submit(pool, prepare, own, candidate, functions, evaluations, budget, new_seed(rng))
-        samplers: dict[str, Sampler] = {
-            name: future.result() for name, future in tqdm(tuning.items(), "tuning", disable=not progress)
-        }
+    rng = generator(seed)
+    with random_state_kept(getattr(source, "context", source)), pool_for(setup, executor) as pool:
+        shared = (setup, functions, evaluations, budget)
+        tuning = {name: (prepare, candidate, *shared, new_seed(rng)) for name, candidate in named.items()}
+        samplers: dict[str, Sampler] = results_of(pool, tuning, "tuning" * progress)
         base = samplers[BASELINE]
         inner_step = base.step_size / base.substeps
         if EXACT not in samplers:
             samplers[EXACT] = submit(pool, prepare_self_tuning, base.setup, inner_step, new_seed(rng)).result()
         samplers[LANGEVIN] = Sampler(base.setup, None, inner_step, 1)
 
-        def launch(name: str) -> list[Future]:
-            return [
-                submit(pool, run_replica, samplers[name], functions, evaluations, new_seed(rng))
-                for _ in range(replicas)
-            ]
+        def replicas_of(names: Collection[str]) -> dict[str, list[Replica]]:
+            keys = itertools.product(names, range(replicas))
+            calls = {key: (run_replica, samplers[key[0]], functions, evaluations, new_seed(rng)) for key in keys}
+            results = results_of(pool, calls, "replicas" * progress)
+            return {name: [results[name, index] for index in range(replicas)] for name in names}
 
-        launched = tqdm({name: launch(name) for name in samplers}.items(), "replicas", disable=not progress)
-        runs = {name: [future.result() for future in futures] for name, futures in launched}
+        runs = replicas_of(samplers)
         for _ in range(6):  # GHMC's step may be more than an unadjusted integrator survives
             if None in runs[LANGEVIN]:
                 samplers[LANGEVIN] = replace(samplers[LANGEVIN], step_size=samplers[LANGEVIN].step_size / 1.5)
-                runs[LANGEVIN] = [future.result() for future in launch(LANGEVIN)]
+                runs |= replicas_of([LANGEVIN])
     rows = [row for observable, function in functions.items() for row in _rows(observable, function, samplers, runs)]
-    return StudyResult(
-        "compare", "Sampling efficiency", rows, _table(rows), lambda figure: _draw(figure, rows), _notes(rows)
-    )
+    table = [("observable", "candidate", "step (ps)/substeps", "accepted", "mean", *_RATES), *map(_cells, rows)]
+    return StudyResult("compare", "Sampling efficiency", rows, table, lambda figure: _draw(figure, rows), _notes(rows))
 
 
 def _named(candidates: Any, setup: Setup) -> dict[str, Candidate]:
@@ -185,10 +172,8 @@ def _rows(
                 "stderr": result.stderr,
                 "ess_per_evaluation": per_evaluation,
                 "ess_per_evaluation_stderr": per_evaluation * result.relative_uncertainty,
-                "ess_per_second": result.effective_samples / sum(seconds),
-                "ess_per_second_stderr": result.effective_samples
-                / sum(seconds)
-                * math.hypot(result.relative_uncertainty, timing_error),
+                "ess_per_second": (per_second := result.effective_samples / sum(seconds)),
+                "ess_per_second_stderr": per_second * math.hypot(result.relative_uncertainty, timing_error),
                 "gain": gain,
                 "gain_stderr": gain * gain_error,
                 "verdict": verdict(name, result, base, gain, gain_error, is_angle),
@@ -217,35 +202,12 @@ def verdict(name: str, result: Estimate, base: Estimate, gain: float, relative_e
     return "better" if gain > 1 else "worse"
 
 
-def _table(rows: list[Row]) -> list[tuple[str, ...]]:
-    table: list[tuple[str, ...]] = [
-        (
-            "observable",
-            "candidate",
-            "step (ps)/substeps",
-            "accepted",
-            "mean",
-            "ESS/1000 evaluations",
-            "ESS/s",
-            "gain",
-            "verdict",
-        )
-    ]
-    for row in rows:
-        table.append(
-            (
-                row["label"],
-                row["candidate"],
-                f"{row['step_size_ps']:.3g}/{row['substeps']}",
-                f"{row['acceptance']:.2f}",
-                f"{with_error(row['mean'], row['stderr'])} {row['unit']}".rstrip(),
-                with_error(1000 * row["ess_per_evaluation"], 1000 * row["ess_per_evaluation_stderr"]),
-                with_error(row["ess_per_second"], row["ess_per_second_stderr"]),
-                with_error(row["gain"], row["gain_stderr"]),
-                row["verdict"],
-            )
-        )
-    return table
+def _cells(row: Row) -> tuple[str, ...]:
+    settings = f"{row['step_size_ps']:.3g}/{row['substeps']}", f"{row['acceptance']:.2f}"
+    mean = f"{with_error(row['mean'], row['stderr'])} {row['unit']}".rstrip()
+    scales = {"ess_per_evaluation": 1000, "ess_per_second": 1, "gain": 1}
+    rates = (with_error(scale * row[name], scale * row[f"{name}_stderr"]) for name, scale in scales.items())
+    return row["label"], row["candidate"], *settings, mean, *rates, row["verdict"]
 
 
 def _notes(rows: list[Row]) -> tuple[str, ...]:
@@ -288,15 +250,8 @@ def _draw(figure: Figure, rows: list[Row]) -> None:
         chosen = [row for row in rows if row["observable"] == observable][::-1]
         for ax, (value, error, label) in zip(axes, panels, strict=True):
             for place, row in enumerate(chosen):
-                doubtful = "not converged" in row["verdict"]
-                ax.errorbar(
-                    row[value],
-                    place,
-                    xerr=np.nan_to_num(row[error]),
-                    fmt="o",
-                    capsize=3,
-                    color="0.6" if doubtful else "C0",
-                )
+                colour = "0.6" if "not converged" in row["verdict"] else "C0"
+                ax.errorbar(row[value], place, xerr=np.nan_to_num(row[error]), fmt="o", capsize=3, color=colour)
             ax.set_xlabel(f"{label}: {chosen[0]['label']}", parse_math=False)
             ax.locator_params(axis="x", nbins=4)
             if value != "mean":

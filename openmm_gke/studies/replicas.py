@@ -13,9 +13,12 @@ import openmm
 from .._arguments import Amount, Array
 from ..analysis import estimate
 from ..analysis.observables import ANGLE, Observable, unit_of
+from ..forces.failures import result_or_failure
 from ..integrators import ExactLangevinIntegrator
 from ..kinetic import KineticEnergy, Quadratic
-from ..runs.setup import Setup, approach, finish_warm_up, nanometers, warmed_up
+from ..programs.stages import damped_interval
+from ..runs.frames import frames_of
+from ..runs.setup import Setup, approach, finish_warm_up, warmed_up
 from .recording import Recorder
 from .tuning import fastest_settings
 
@@ -65,9 +68,10 @@ class Replica:
 
 
 def prepare(
-    setup: Setup, candidate: Candidate, observables: dict[str, Observable], evaluations: int, budget: float, seed: int
+    candidate: Candidate, setup: Setup, observables: dict[str, Observable], evaluations: int, budget: float, seed: int
 ) -> Sampler:
     rng, energy = np.random.default_rng(seed), candidate.kinetic_energy
+    setup = setup if candidate.friction is None else replace(setup, friction=candidate.friction)
     with warnings.catch_warnings(action="ignore"):
         if candidate.step_size is not None:
             return Sampler(
@@ -85,9 +89,10 @@ def prepare(
 
 def prepare_self_tuning(setup: Setup, step_size: float, seed: int) -> Sampler:
     integrator = ExactLangevinIntegrator(setup.temperature, setup.friction, step_size, setup.system)
-    context, interval = setup.start(integrator, np.random.default_rng(seed)), integrator.getInterval()
+    context, interval = setup.start(integrator, np.random.default_rng(seed)), damped_interval(step_size, setup.friction)
     with warnings.catch_warnings(action="ignore"):
         finish_warm_up(context)
+    integrator.setInterval(interval)  # so that each frame is one trajectory
     return Sampler(
         setup.at(context), Quadratic(), interval * step_size, integrator.getSubsteps(), copy.copy(integrator)
     )
@@ -105,28 +110,24 @@ def _cautious_score(
 def run_replica(sampler: Sampler, observables: dict[str, Observable], evaluations: int, seed: int) -> Replica | None:
     """Return the observables after a discarded tenth, or None if the dynamics blew up."""
     setup, substeps = sampler.setup, sampler.substeps
-    recorder, seconds = Recorder(setup, observables), 0.0
-    with warnings.catch_warnings(action="ignore"):
-        integrator = _integrator_for(sampler)
+    recorder, thinning = Recorder(setup, observables), math.ceil(evaluations / substeps / _MOST_FRAMES)
+    frames = max(evaluations // (thinning * substeps), 2)
+
+    def timed_run() -> float:
         context = setup.start(integrator, np.random.default_rng(seed))
         steps = integrator.getInterval() if sampler.warmed_up else 1
-        thinning = math.ceil(evaluations / substeps / _MOST_FRAMES)
-        frames = max(evaluations // (thinning * substeps), 2)
-        try:
-            integrator.step(steps * (thinning * frames // 10 + 1))
-            for _ in range(frames):
-                began = time.perf_counter()
-                integrator.step(steps * thinning)
-                state = context.getState(positions=True)  # also waits for a GPU
-                seconds += time.perf_counter() - began
-                positions = nanometers(state.getPositions(asNumpy=True))
-                if not (np.abs(positions) < 1e9).all():
-                    return None
-                recorder.add(positions, nanometers(state.getPeriodicBoxVectors(asNumpy=True)))
-        except openmm.OpenMMException:
-            if sampler.energy is None:
-                return None
-            raise
+        integrator.step(steps * (thinning * frames // 10 + 1))
+        seconds, began = 0.0, time.perf_counter()
+        for state in frames_of(context, [steps * thinning] * frames):  # a State also waits for a GPU
+            seconds += time.perf_counter() - began
+            recorder.add(state)
+            began = time.perf_counter()
+        return seconds
+
+    with warnings.catch_warnings(action="ignore"):
+        integrator = _integrator_for(sampler)
+        if not isinstance(seconds := timed_run() if sampler.energy else result_or_failure(timed_run), float):
+            return None
     acceptance, starts = 1.0, 0
     if sampler.energy is not None:
         # The starting energy is evaluated afresh in each call of GHMC's step(), and for each of the other's tests.

@@ -1,42 +1,40 @@
 """What a study returns, and how it is written."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._arguments import Array
 from .._files import write_csv, write_figure
+from .._on_demand import Figure, new_figure
 from .._tables import aligned
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class StudyResult:
-    """`rows` are the data. `table` is a summary in text, with its headings first; printing shows it."""
+    """What a study has found. Printing it shows the title, the table and the notes."""
 
     name: str
+    """Of the study, with which the names of its files begin."""
     title: str
+    """What was studied, in one line."""
     rows: list[Row]
+    """The data, as one dictionary for each row."""
     table: list[tuple[str, ...]]
+    """A summary in text, with its headings first."""
     _draw: Callable[[Figure], None] = field(repr=False)
     notes: tuple[str, ...] = ()
+    """What a reader of the table should know."""
 
     def figure(self) -> Figure:
         """Return the result's Matplotlib figure."""
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=(9, 3.8), dpi=150, layout="constrained")
-        self._draw(figure)
+        self._draw(figure := new_figure(9, 3.8, dpi=150))
         return figure
 
     def save(self, directory: str | os.PathLike[str]) -> None:
@@ -49,14 +47,19 @@ class StudyResult:
         """
         folder = Path(directory)
         folder.mkdir(parents=True, exist_ok=True)
-        names = list(self.rows[0])
-        write_csv(folder / f"{self.name}.csv", [names, *(map(row.get, names) for row in self.rows)])
+        names, (table, *pictures) = list(self.rows[0]), file_names(self.name)
+        write_csv(folder / table, [names, *(map(row.get, names) for row in self.rows)])
         figure = self.figure()
-        for suffix in ("png", "pdf"):
-            write_figure(folder / f"{self.name}.{suffix}", figure)
+        for picture in pictures:
+            write_figure(folder / picture, figure)
 
     def __str__(self) -> str:
         return "\n".join([self.title, aligned(self.table), *self.notes])
+
+
+def file_names(study: str) -> list[str]:
+    """Return the names of the files that the result of a study saves."""
+    return [f"{study}.{suffix}" for suffix in ("csv", "png", "pdf")]
 
 
 def columns(rows: list[Row], *names: str, **match: Any) -> list[Array]:

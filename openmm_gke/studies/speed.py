@@ -1,6 +1,7 @@
 """How fast exact sampling is against LangevinMiddleIntegrator, on one System and one device."""
 
 import copy
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -11,12 +12,14 @@ import numpy as np
 import openmm
 
 from .._arguments import Array
+from .._states import box_of, positions_of
 from .._tables import with_error
 from ..analysis import estimate
-from ..guides.geometry import nearest_image
 from ..integrators import ExactLangevinIntegrator
+from ..molecules.geometry import nearest_image
 from ..programs.stages import default_interval
-from ..runs.setup import Setup, finish_warm_up, nanometers
+from ..runs.frames import frames_of
+from ..runs.setup import Setup, finish_warm_up
 from ..systems import prepare_system
 from .results import Row
 
@@ -45,22 +48,15 @@ class _Contender:
     def __init__(self, context: openmm.Context, steps: int, followed: list[int]) -> None:
         self.context, self._steps, self._followed = context, steps, followed
         self.seconds, self._moves = list[float](), list[Array]()
-        self._latest = self._read()[0]
-
-    def _read(self) -> tuple[Array, Array]:
-        state = self.context.getState(positions=True)  # also waits for a GPU
-        return nanometers(state.getPositions(True))[self._followed], nanometers(state.getPeriodicBoxVectors(True))
+        self._latest = positions_of(context)[followed]
 
     def take_turn(self, seconds: float) -> None:
-        end = time.perf_counter() + seconds
-        while True:
-            began = time.perf_counter()
-            self.context.getIntegrator().step(self._steps)
-            positions, box = self._read()
+        end = (began := time.perf_counter()) + seconds
+        for state in frames_of(self.context, itertools.repeat(self._steps)):  # a State also waits for a GPU
             self.seconds.append(time.perf_counter() - began)
-            self._moves.append(nearest_image(positions - self._latest, box))
-            self._latest = positions
-            if time.perf_counter() >= end:
+            earlier, self._latest = self._latest, positions_of(state)[self._followed]
+            self._moves.append(nearest_image(self._latest - earlier, box_of(state)))
+            if (began := time.perf_counter()) >= end:
                 return
 
     def motion(self) -> tuple[float, float]:

@@ -12,7 +12,7 @@ import numpy as np
 import openmm
 from openmm import unit
 
-from .._arguments import Amount, finite, integer, positive
+from .._arguments import Amount, finite, generator, positive
 from ..kinetic import KineticEnergy, Quadratic
 from ..kinetic.base import checked_energy
 from ..kinetic.storage import CLASSES
@@ -26,14 +26,18 @@ _FEWEST_TESTS, _MOST_TESTS, _MOST_EVALUATIONS = 6, 2000, 20_000  # for one setti
 
 @dataclass(frozen=True)
 class Tuning:
-    """Settings for `GHMCIntegrator`. `line` creates it, after `import openmm_gke as gke`."""
+    """Settings for `GHMCIntegrator`."""
 
     step_size_ps: float
+    """The integrator's step size."""
     substeps: int
+    """The number of leapfrog steps in each proposal."""
     hamiltonian_acceptance: float
+    """The fraction of proposals that were accepted at these settings."""
     converged: bool
     """False if the budget ran out first, so that the settings are rough."""
     line: str
+    """The Python expression that creates the integrator, after `import openmm_gke as gke`."""
 
     @property
     def step_size(self) -> unit.Quantity:
@@ -86,7 +90,7 @@ def tune(
     deadline = time.monotonic() + positive("budget", budget, unit.second)
     if rejection is not None and not 0 < finite("rejection", rejection) < 1:
         raise ValueError(f"rejection must lie between 0 and 1, got {rejection}")
-    rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
+    rng = generator(seed)
     setup = Setup.of(source, temperature, friction, platform, precision)
     context = getattr(source, "context", source)
     if kinetic_energy is None:

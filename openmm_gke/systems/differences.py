@@ -1,10 +1,8 @@
 """Says in words how `prepare_system` has changed a System, from what it was before and what it is now."""
 
-from dataclasses import dataclass
-
 import openmm
 
-from ..integrators.groups import FAST_EVALUATIONS, FAST_GROUP
+from ..forces.groups import FAST_EVALUATIONS, FAST_GROUP
 from ..programs.particles import Particles
 from .masses import Molecules
 
@@ -21,26 +19,17 @@ Change = tuple[str, list[str]]
 """What has changed, and what follows from it."""
 
 
-@dataclass(frozen=True)
-class Settings:
-    """All that `prepare_system` may change in the physics of a System."""
+class Editable:
+    """All that `prepare_system` may change in the physics of a System, as it is now."""
 
-    masses: list[float]
-    groups: list[int]
-    tolerances: list[float]
-
-    @classmethod
-    def of(cls, system: openmm.System) -> "Settings":
-        particles, forces = Particles.of(system), system.getForces()
-        return cls(
-            particles.masses.tolist(),
-            [force.getForceGroup() for force in forces],
-            [force.getEwaldErrorTolerance() for force in forces if isinstance(force, openmm.NonbondedForce)],
-        )
+    def __init__(self, system: openmm.System) -> None:
+        self.masses, forces = Particles.of(system).masses.tolist(), system.getForces()
+        self.groups = [force.getForceGroup() for force in forces]
+        self.tolerances = [one.getEwaldErrorTolerance() for one in forces if isinstance(one, openmm.NonbondedForce)]
 
 
-def changes(before: Settings, system: openmm.System, molecules: Molecules) -> list[Change]:
-    after, found = Settings.of(system), []
+def changes(before: Editable, system: openmm.System, molecules: Molecules) -> list[Change]:
+    after, found = Editable(system), []
     if after.groups != before.groups:
         text = f"which ExactLangevinIntegrator evaluates {FAST_EVALUATIONS} times in each inner step"
         found.append((f"Bonded forces are in force group {FAST_GROUP}, {text}.", [_GROUPS]))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import openmm
 from openmm import unit
 
-from ..integrators.forces import kinds_in, unknown_kinds
+from ..forces.kinds import kinds_in, unknown_kinds
 from ..programs.particles import STRONG_COUPLING, Particles
 
 # In Da, from benchmarks/masses.py. Water reaches its limit at the same step as a protein, with or without a fast group.

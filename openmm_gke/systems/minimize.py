@@ -3,8 +3,8 @@
 import math
 
 import openmm
-from openmm import unit
 
+from .._states import energy_of
 from .model import Model
 
 
@@ -16,7 +16,7 @@ def relaxed(model: Model, minimize: bool = True, iterations: int = 300) -> Model
     context = openmm.Context(model.system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("CPU"), threads)
     context.setPositions(model.positions)
     context.computeVirtualSites()
-    if not math.isfinite(context.getState(energy=True).getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole)):
+    if not math.isfinite(energy_of(context)):
         raise ValueError(
             "the energy of the structure is not finite; move apart the atoms that lie on top of each other"
         )

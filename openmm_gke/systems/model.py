@@ -10,11 +10,14 @@ from .._arguments import BOLTZMANN, Amount, positive
 
 @dataclass(frozen=True)
 class Model:
-    """The three things that a Simulation needs besides an integrator: `system`, `topology` and `positions`."""
+    """The three things that a Simulation needs besides an integrator."""
 
     system: openmm.System
+    """The particles and their Forces."""
     topology: app.Topology
+    """The names of the atoms and residues, and the bonds."""
     positions: unit.Quantity
+    """Where the particles start."""
 
 
 def reduced_temperature(beta: float = 1.0, epsilon: Amount = 1.0) -> unit.Quantity:

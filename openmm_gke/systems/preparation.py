@@ -1,16 +1,16 @@
 """Edits a System for fast exact sampling."""
 
 import re
-import textwrap
 from dataclasses import dataclass, field
 
 import openmm
 from openmm import unit
 
-from ..integrators.forces import EWALD_METHODS, unknown_kinds
-from ..integrators.groups import BONDED, FAST_GROUP, bonded_forces, groups_in_use, prepared_groups
-from ..integrators.guided import GuidedGroups
-from .differences import Settings, changes
+from .._tables import bullets
+from ..forces.groups import BONDED, FAST_GROUP, bonded_forces, groups_in_use, prepared_groups
+from ..forces.guided import GuidedGroups
+from ..forces.kinds import EWALD_METHODS, unknown_kinds
+from .differences import Editable, changes
 from .masses import WATER_MASSES, Molecules, reader_of_masses, set_masses
 
 # The floor's variance is about 0.2 kT² for 1,000 atoms at 5e-4, and goes as the atoms times the tolerance squared.
@@ -26,17 +26,17 @@ class Preparation:
     """What `prepare_system` did. Print it."""
 
     changed: list[str] = field(default_factory=list)
+    """One sentence for each edit of the System."""
     left_alone: list[str] = field(default_factory=list)
+    """One for each thing that was not edited, with the reason."""
     consequences: list[str] = field(default_factory=list)
+    """One for each effect of the edits that the script should allow for."""
 
     def __str__(self) -> str:
         lines = [] if self.changed else ["Nothing was changed."]
         sections = {"Changed": self.changed, "Left alone": self.left_alone, "What that means": self.consequences}
         for heading, items in sections.items():
-            lines += [f"{heading}:"] if items else []
-            lines += [
-                textwrap.fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in dict.fromkeys(items)
-            ]
+            lines += [f"{heading}:", *bullets(dict.fromkeys(items))] if items else []
         return "\n".join(lines)
 
 
@@ -82,15 +82,15 @@ def prepare_system(
     What that means:
     - A script that selects force groups must add group 20 wherever it has group 0.
     """
-    before = Settings.of(system)
+    before = Editable(system)
     for name, value in (("water", water), ("hydrogens", hydrogens), ("force_groups", force_groups), ("ewald", ewald)):
         if value not in (True, False) and (name, value) != ("force_groups", None):
             raise ValueError(f"{name} must be True or False, got {value!r}")
     report, molecules = Preparation(), Molecules.of(system)
     if force_groups is None and molecules.are_mostly_water and not prepared_groups(system):
         report.left_alone.append(
-            "The force groups, since water sets the step here and a fast group for bonded forces would cost more "
-            "than it gains. force_groups=True makes one."
+            "The force groups, since water sets the step here and a fast group for bonded forces would cost as "
+            "much as it gains. force_groups=True makes one."
         )
     elif force_groups or force_groups is None:
         _split_forces(system, report, is_asked=bool(force_groups))

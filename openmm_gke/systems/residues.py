@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from openmm import app
 
 from .._arguments import Array
-
-if TYPE_CHECKING:
-    import mdtraj
+from .._on_demand import mdtraj
 
 
 def frame_of(positions: Array, topology: app.Topology) -> mdtraj.Trajectory:
     """Return one frame, in nm, whose residues keep their insertion codes."""
-    import mdtraj
-
     converted = mdtraj.Topology.from_openmm(topology)
     for ours, theirs in zip(converted.residues, topology.residues(), strict=True):
         ours.insertion_code = theirs.insertionCode.strip()

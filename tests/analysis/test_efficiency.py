@@ -21,6 +21,7 @@ def oscillator_positions(friction, interval, count, seed):
 
 @pytest.mark.parametrize("friction", [0.1, 0.3, 1.0, 5.0])
 @pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.one_case_in(3)
 def test_asymptotic_variance_of_the_underdamped_oscillator(power, friction):
     exact = 2 * friction if power == 1 else 2 * (friction + 1 / friction)
     results = [

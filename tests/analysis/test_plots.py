@@ -55,3 +55,21 @@ def test_the_ramachandran_plot_has_phi_across_and_psi_upwards_in_degrees():
 def test_the_profile_is_not_drawn_across_a_range_that_was_never_sampled():
     ax = analysis.plot_free_energy([0, 0.1, 0.2, 3.9, 4], Figure().subplots(), bins=4)
     assert np.isnan(np.array(ax.lines[0].get_ydata(), dtype=float)).tolist() == [False, True, True, False]
+
+
+def test_weights_and_periodic_bins_give_the_profile_of_a_biased_angle():
+    angles = np.random.default_rng(0).uniform(0, 4 * np.pi, size=50_000)  # as under a perfect bias, and not wrapped
+    weights = np.exp(2 * np.cos(angles - 3))
+    centres, free_energy, errors = analysis.free_energy_profile(angles, 36, weights=weights, circular=True)
+    assert np.degrees(centres) == pytest.approx(np.arange(-175, 180, 10))
+    residuals = free_energy + 2 * np.cos(centres - 3)
+    deviations = (residuals - np.median(residuals)) / errors
+    assert np.abs(deviations).max() < TOLERANCE and abs(deviations.std() - 1) < TOLERANCE / np.sqrt(2 * 36)
+    ax = analysis.plot_free_energy(angles, Figure().subplots(), bins=36, weights=weights, circular=True)
+    assert ax.lines[0].get_ydata() == pytest.approx(free_energy)
+
+
+@pytest.mark.parametrize("weights", [[1, 1], [1, -1, 1], [0, 0, 0], [1, np.inf, 1], ["a", "b", "c"]])
+def test_bad_weights_are_refused(weights):
+    with pytest.raises(ValueError, match="weights must"):
+        analysis.free_energy_profile([1, 2, 3], weights=weights)

@@ -16,6 +16,7 @@ from openmm_gke.systems.files.coordinates import read_coordinates
 from openmm_gke.systems.residues import frame_of
 
 
+@pytest.mark.extended
 def test_the_whole_trajectory_is_streamed(cli, monkeypatch):
     monkeypatch.setattr("openmm_gke.runs.recorded._COORDINATES_IN_MEMORY", 21)
     cli("run double-well-1d --steps 1000 --seed 1 --out out")
@@ -52,7 +53,7 @@ def test_observables_of_a_protein_by_residue_and_by_selection():
     frame = frame_of(found.positions, found.topology)
 
     def read(text):
-        return [float(observable(frame)[0]) for observable in observables.read([text], {}, frame).values()]
+        return [float(observable(frame)[0]) for observable in observables.read([text], "", frame).values()]
 
     phi, first, last = mdtraj.compute_phi(frame)[1][0], *frame.topology.select("name CA")[[0, -1]]
     assert read("phi") == pytest.approx(phi)
@@ -71,6 +72,7 @@ def test_observables_of_a_protein_by_residue_and_by_selection():
             read(text)
 
 
+@pytest.mark.extended
 def test_a_folder_with_accents_and_only_its_frames_is_analyzed_into_another(cli):
     cli("run double-well-1d --steps 300 --seed 1 --out whole")
     expected, kept = (
@@ -86,6 +88,7 @@ def test_a_folder_with_accents_and_only_its_frames_is_analyzed_into_another(cli)
     assert "--out" in cli("analyze whole --out whole/log.csv/below", 2)
 
 
+@pytest.mark.extended
 def test_a_half_written_frame_is_left_out(cli):
     cli("run double-well-1d --steps 300 --seed 1 --out out")
     for path in map(Path, ("out/log.csv", "out/trajectory.dcd", "out/velocities.f32")):

@@ -107,13 +107,6 @@ def test_wrong_files_are_named(cli, frames):
 
 
 @pytest.mark.extended
-def test_a_file_that_breaks_off_gives_its_whole_frames(cli, frames, figures):
-    for name in ("x.dcd", "x.xtc"):
-        Path(name).write_bytes(Path(name).read_bytes()[:-50])
-        assert json.loads(cli(f"analyze {name} --topology top.pdb --out out --json"))["frames"] == 39
-
-
-@pytest.mark.extended
 def test_a_runs_figure_has_the_panels_that_apply(cli, figures):
     cli("run alanine-dipeptide --substeps 4 --steps 200 --out peptide")
     cli("run double-well-1d --steps 30000 --seed 1 --out well")

@@ -64,6 +64,37 @@ def test_ctrl_c_keeps_the_runs_and_says_how_to_go_on(cli):
     assert json.loads(cli(f"{line} --budget 1e-3 --json"))["seconds"] > 1e-3
 
 
+def is_alive(process):
+    status = Path(f"/proc/{process}/stat")
+    return status.exists() and status.read_text().rpartition(")")[2].split()[0] != "Z"
+
+
+@pytest.mark.extended
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_workers_end_when_the_command_is_killed(cli, how):
+    line = "bias double-well-1d --workers 1 --out out"
+    process = subprocess.Popen([sys.executable, "-m", "openmm_gke", *line.split()], stderr=subprocess.DEVNULL)
+    while not Path("out/bias-runs/exact.zip").exists():
+        assert process.poll() is None
+        time.sleep(0.05)
+    children = " ".join(path.read_text() for path in Path(f"/proc/{process.pid}/task").glob("*/children")).split()
+    process.send_signal(how)
+    process.wait()
+    patience = time.monotonic() + 60
+    while (left := list(filter(is_alive, children))) and time.monotonic() < patience:
+        time.sleep(0.05)
+    for child in left:
+        os.kill(int(child), signal.SIGKILL)
+    assert children and not left
+
+
+def test_a_step_in_the_wrong_unit_gets_the_advice_of_run(cli):
+    message = cli("bias alanine-dipeptide --step-size 2 --out out", 2)
+    assert "stable only up to" in message and "write 2fs" in message
+    assert not Path("out").exists()
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

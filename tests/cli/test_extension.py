@@ -8,10 +8,10 @@ import openmm
 import pytest
 from helpers import frames, log
 
-from openmm_gke.cli import progress
+from openmm_gke import _progress as progress
 from openmm_gke.runs import folder, health
 
-RUN = "run double-well-1d --integrator exact --step-size 0.1 --seed 1"
+RUN = "run double-well-1d --integrator exact --step-size 0.1 --friction 0.4 --seed 1"
 
 
 def summary(name):
@@ -30,6 +30,7 @@ def test_an_extended_trial_is_kept_and_the_run_gets_whole_trajectories(cli):
     assert "kept in" not in cli("run --resume --steps 1100 --interval 25 --out out")
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("flags", "steps", "says"), [("--interval 2", 1000, True), ("", 100, False)])
 def test_frames_that_were_asked_for_or_are_still_needed_stay(flags, steps, says, cli):
     cli(f"{RUN} --steps 40 {flags} --out out")
@@ -53,6 +54,7 @@ def interrupt(monkeypatch, after):
     monkeypatch.setattr(folder.CheckpointPace, "is_due", True)
 
 
+@pytest.mark.extended
 def test_an_interrupted_warm_up_resumes_from_where_it_was_to_the_unbroken_run(cli, monkeypatch):
     cli(f"{RUN} --steps 500 --out whole")
     with monkeypatch.context() as patch:

@@ -14,7 +14,8 @@ from helpers import extended, frames, log, oscillators
 from openmm import app
 
 from openmm_gke import systems
-from openmm_gke.cli.system import ready
+from openmm_gke.runs.models import ready
+from openmm_gke.runs.settings import Settings
 
 
 def peptide_text(writer=app.PDBFile):
@@ -23,8 +24,8 @@ def peptide_text(writer=app.PDBFile):
     return text.getvalue()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("writer", "suffix"), [(app.PDBFile, "pdb"), (app.PDBxFile, "cif")])
-@pytest.mark.one_case_in(2)
 def test_marks_line_endings_and_case_change_nothing(writer, suffix, cli):
     text = peptide_text(writer)
     if suffix == "pdb":
@@ -92,7 +93,8 @@ def test_minimization_can_be_skipped():
     model = systems.alanine_dipeptide()
     model = systems.Model(model.system, model.topology, 1.05 * model.positions)
     moved = [
-        ready({"system": "a.pdb"} | flags, model).positions - model.positions for flags in ({"minimize": False}, {})
+        ready(Settings(system="a.pdb", **flags), model).positions - model.positions
+        for flags in ({"minimize": False}, {})
     ]
     assert np.abs(moved[0]._value).max() < 1e-6 < 0.01 < np.abs(moved[1]._value).max()
 

@@ -25,6 +25,7 @@ def run(cli):
     cli("run two.pdb --forcefield amber14-all.xml --integrator ghmc --steps 20 --no-minimize --seed 1 --out run")
 
 
+@pytest.mark.extended
 def test_insertion_codes_select_residues_and_label_columns(run, cli):
     texts = ["psi(7)", "psi(7A)", "phi(residue=7a)"]
     cli("analyze run " + " ".join(f"--observable '{text}'" for text in texts))
@@ -35,6 +36,7 @@ def test_insertion_codes_select_residues_and_label_columns(run, cli):
     assert {"psi(7)", "psi(7A)"} <= json.loads(cli("analyze run --observable psi --json"))["results"].keys()
 
 
+@pytest.mark.extended
 def test_crowded_frames_are_warned_of_in_the_words_of_the_command_line(tmp_path, capfd):
     flags = "wca --n-particles 216 --integrator exact --step-size 0.01 --steps 30 --interval 1 --seed 1"
     assert main(["run", *flags.split(), "--out", str(tmp_path)]) == 0

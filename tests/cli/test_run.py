@@ -24,8 +24,12 @@ def test_the_first_command_of_the_readme_converges(cli):
     results = json.loads(Path("out/summary.json").read_text())["results"]
     assert abs(results["temperature"]["mean"] - 300) < TOLERANCE * results["temperature"]["stderr"]
     assert results["phi"]["converged"] and results["psi"]["converged"]
+    phi = json.loads(Path("out/summary.json").read_text())["coverage"]["torsions"][1]
+    assert (phi["label"], phi["verdict"]) == ("ALA2 N-CA (phi)", "converged")
+    assert phi["wells"][-1]["degrees"] == pytest.approx(60, abs=10)
 
 
+@pytest.mark.extended
 def test_a_fluid_converges_to_its_known_energy(cli):
     output = cli(
         'run wca --kinetic "relativistic(c=2)" --friction 5/ps --step-size 20fs --time 200ps --seed 3 --out out'

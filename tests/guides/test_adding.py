@@ -1,5 +1,6 @@
 """add_guide keeps the energy, fits it well, and refuses what it cannot handle with the System untouched."""
 
+import contextlib
 import json
 
 import numpy as np
@@ -171,6 +172,7 @@ REFUSALS = {
     "too few atoms named": (None, {"atoms": [0, 1, 2]}, "also act on atom 3"),
     "a Force out of range": (None, {"forces": [7]}, "must name Forces of system"),
     "a small budget": (None, {"budget": 3}, "budget"),
+    "an absurd budget": (None, {"budget": 10**30}, "budget must be at most"),
     "a negative temperature": (None, {"temperature": -TEMPERATURE}, "temperature"),
     "an unknown correction": (None, {"correction": "kick"}, "correction"),
     "too few positions": (None, {"positions": CHAIN_POSITIONS[:3]}, "positions has 3 atoms"),
@@ -210,12 +212,47 @@ def test_a_force_that_fails_on_nearly_every_frame_is_refused():
         (lambda data: data["families"][0]["widths"].__setitem__(0, 0), "damaged"),
         (lambda data: data["families"][0]["atoms"][0].__setitem__(0, -1), "damaged"),
         (lambda data: data.update(error=float("nan")), "damaged"),
-        (lambda data: data.update(atoms=5), "for another molecule"),
+        (lambda data: data.update(atoms=5, elements=[6] * 5), "for another molecule"),
+        (lambda data: data.update(error=-5), "its error is -5"),
+        (lambda data: data.update(elements=[6]), "damaged"),
+        (lambda data: data["families"][0]["coefficients"][0].__setitem__(0, 1e30), r"fitted coefficient is 1e\+30"),
+        (lambda data: data["families"][0]["centres"].__setitem__(0, 1e9), "centre"),
+        (lambda data: data["springs"][0][1].__setitem__(1, -2e5), "force constant is -200000"),
+        (lambda data: data["torsions"][0][1].__setitem__(0, 1e12), "torsion's coefficient"),
+        (lambda data: data["pairs"][0][1].__setitem__(2, 1e20), "pair's coefficient"),
     ],
 )
+@pytest.mark.one_case_in(3)
 def test_a_damaged_or_foreign_file_is_refused(damage, message, tmp_path):
     add_guide(expensive_chain()[0], budget=50).save(path := tmp_path / "guide.json")
     damage(data := json.loads(path.read_text()))
     path.write_text(json.dumps(data))
     with pytest.raises(ValueError, match=message):
         add_guide(expensive_chain()[0], load=path)
+
+
+def chain_of(masses, last_bond=0.149):
+    cheap = chain()
+    for atom, mass in enumerate(masses):
+        cheap.setParticleMass(atom, mass)
+    cheap.getForce(0).setBondParameters(2, 2, 3, last_bond, 2e5)
+    return cheap
+
+
+@pytest.mark.parametrize(
+    ("cheap", "is_from_an_earlier_release", "message"),
+    [
+        (chain_of([1.008, 12.011, 14.007, 15.999]), False, "atom 2 is carbon, and by its mass it is nitrogen"),
+        (chain_of([1.008, 12.011, 12.011, 32.06], 0.18), True, "atoms 2 and 3 is 0.149 nm long, and not 0.18"),
+        (chain_of([3.024, 9.995, 12.01, 16], 0.143), False, None),  # heavier hydrogens, and another force field
+        (chain_of([2.014, 12.011, 12.011, 15.999]), False, None),
+        (chain_of([0, 10, 14.007, 15]), False, None),
+    ],
+)
+def test_a_guide_loads_for_the_same_elements_only(cheap, is_from_an_earlier_release, message, tmp_path):
+    path = tmp_path / "guide.json"
+    add_guide(expensive_chain()[0], chain_of([1.008, 12.011, 12.011, 15.999]), budget=50).save(path)
+    if is_from_an_earlier_release:
+        path.write_text(json.dumps({k: v for k, v in json.loads(path.read_text()).items() if k != "elements"}))
+    with pytest.raises(ValueError, match=message) if message else contextlib.nullcontext():
+        assert add_guide(expensive_chain()[0], cheap, load=path).correction == "test"

@@ -128,7 +128,7 @@ KINDS = {
 @pytest.mark.extended
 @pytest.mark.parametrize("name", KINDS)
 def test_each_kind_of_system_keeps_its_energy_and_is_guided(name, monkeypatch):
-    monkeypatch.setattr("openmm_gke.integrators.calibration._LENGTHS", (64, 16))  # only to save time
+    monkeypatch.setattr("openmm_gke.integrators.driving.calibration._LENGTHS", (64, 16))  # only to save time
     system, cheap, positions, complete = built(**KINDS[name])
     settings = [{"lambda_interpolate": share} for share in (0, 0.4, 1)] if "interpolated" in name else [{}]
     before = [energy_and_forces(system, complete, **one) for one in settings]

@@ -38,9 +38,12 @@ from stand_ins import (
 )
 
 import openmm_gke as gke
+from openmm_gke.forces.groups import excluded_bits
+from openmm_gke.integrators.driving.exact_segments import IdleSegment
 
 pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:.*atoms carry", "ignore:100 proposals")
 
+CORRECTION_GROUP = 22
 both_ways = pytest.mark.parametrize("way", ["test", "force"])
 
 
@@ -80,28 +83,27 @@ def test_a_wrong_guide_gives_the_averages_of_quadrature(way, platform, energy, w
     assert chain_deviation(frames(simulation, 500 if "OpenCL" in platform else 1200)) < TOLERANCE
 
 
-@pytest.mark.extended
 def test_control_testing_a_wrong_guides_own_energy_misses(wrong_guide, monkeypatch):
     monkeypatch.setattr("openmm_gke.programs.potential.SplitPotential._add_groups_without_force", lambda *_: None)
     simulation, _ = guided_chain(energy=ENERGY, load=wrong_guide)
     assert misses(lambda: chain_deviation(frames(simulation, 1200)))
 
 
-@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:The System or its state has changed")
-def test_control_a_slow_force_that_corrects_nothing_misses(wrong_guide):
-    system = with_the_python_force_of(chain())[0]
-    add_guide(system, load=wrong_guide, correction="force")
-    simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system, ENERGY), positions=CHAIN_POSITIONS))
+def test_control_a_program_that_leaves_out_the_slow_force_misses(wrong_guide, monkeypatch):
+    monkeypatch.setattr(
+        "openmm_gke.integrators.link.stored_variables.excluded_bits",
+        lambda groups, integrated: excluded_bits(groups, integrated & ~(1 << CORRECTION_GROUP)),
+    )
+    simulation, _ = guided_chain("force", energy=ENERGY, load=wrong_guide)
     assert chain_deviation(frames(simulation, 1200)) > TOLERANCE
 
 
-def chain_under_pressure(pull_on_the_volume=20):
+def chain_under_pressure():
     """Return the true and the expensive System, and the latter's function. Its energy depends on the volume too."""
-    true, inner = chain(is_true=True), chain(is_true=True)
+    true = chain(is_true=True)
     true.addForce(openmm.CustomVolumeForce("20*v"))
-    inner.addForce(openmm.CustomVolumeForce(f"{pull_on_the_volume}*v"))
-    expensive, stand_in = with_the_python_force_of(inner)
+    expensive, stand_in = with_the_python_force_of(copy.deepcopy(true))
     for system in (true, expensive):
         system.addForce(openmm.CustomVolumeForce("20*(v - 8)^2"))
         system.addForce(barostat := openmm.MonteCarloBarostat(1, TEMPERATURE, 25))
@@ -122,9 +124,9 @@ def standard_error(series):
     return np.reshape(series, (40, -1)).mean(axis=1).std(ddof=1) / np.sqrt(40)
 
 
-def differences_under_pressure(way, guide, **options):
+def differences_under_pressure(way, guide):
     """Return those from LangevinMiddle in standard errors: of the volume, and then of the chain's observables."""
-    true, system, _ = chain_under_pressure(**options)
+    true, system, _ = chain_under_pressure()
     add_guide(system, load=guide, correction=way)
     ours = warm_up(simulate(system, EXACT(TEMPERATURE, 5, 0.002, system), positions=CHAIN_POSITIONS))
     ours.integrator.setInterval(min(100, ours.integrator.getInterval()))
@@ -146,9 +148,17 @@ def test_with_a_barostat_a_wrong_guide_matches_langevin_middle_on_the_true_energ
     assert max(differences_under_pressure(way, wrong_guide)) < TOLERANCE
 
 
-@pytest.mark.extended
-def test_control_a_barostat_that_does_not_see_the_correction_misses(wrong_guide):
-    assert differences_under_pressure("test", wrong_guide, pull_on_the_volume=0)[0] > TOLERANCE
+def test_control_a_barostat_that_does_not_see_the_correction_misses(wrong_guide, monkeypatch):
+    """The proposals are still tested on the true energy, so only the volume is off."""
+    call_idle = IdleSegment._call_idle
+
+    def on_the_guide_alone(segment, steps):
+        with segment._binding.without_corrections():
+            call_idle(segment, steps)
+
+    monkeypatch.setattr(IdleSegment, "_call_idle", on_the_guide_alone)
+    volume, *others = differences_under_pressure("test", wrong_guide)
+    assert volume > TOLERANCE > max(others)
 
 
 @pytest.mark.parametrize("way", [extended("test"), "force"])
@@ -161,11 +171,15 @@ def test_the_warm_up_takes_at_most_300_evaluations_even_with_a_barostat(way):
     stand_in.evaluations, integrator = 0, simulation.integrator
     volumes, _ = volumes_and_frames(simulation, 4, 5 * integrator.getInterval())
     kicks = integrator.getSubsteps() + 1 if way == "force" else 0
-    assert stand_in.evaluations < (2.7 + 1.2 * kicks) * integrator.getStatistics().hamiltonian_attempts
+    # One for each call and each trajectory. A volume move takes two, and one more to check it if it is accepted.
+    trajectories = integrator.getStatistics().hamiltonian_attempts
+    volume_moves = np.ceil(trajectories * 13 / 25)  # the barostat acts in half of its period, rounded up
+    assert stand_in.evaluations <= 4 + (1 + 1.2 * kicks) * trajectories + 3 * volume_moves
     assert np.ptp(volumes) > 0
 
 
-def test_a_call_takes_one_evaluation_for_each_trajectory_and_one_more():
+def test_a_call_takes_one_evaluation_for_each_trajectory_and_one_more(without_retuning):
+    """After a far-off error, which comes by chance, the look ahead would cost another."""
     simulation, stand_in = guided_chain()
     stand_in.evaluations, interval = 0, simulation.integrator.getInterval()
     simulation.integrator.step(10 * interval)
@@ -214,8 +228,9 @@ def fails_at_gauche_plus(kind):
     return fault
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:A Force raised")
-@pytest.mark.parametrize("kind", ["raises", extended("nan")])
+@pytest.mark.parametrize("kind", ["raises", "nan"])
 def test_positions_at_which_the_force_fails_are_left_out_of_the_fit_and_of_the_run(kind):
     system, _ = expensive_chain(fails_at_gauche_plus(kind))
     assert add_guide(system, budget=150).error < 0.3

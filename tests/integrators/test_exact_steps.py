@@ -24,13 +24,13 @@ from openmm import unit
 
 import openmm_gke as gke
 from openmm_gke import kinetic
-from openmm_gke.integrators import forces
+from openmm_gke.forces import kinds as forces
 
 
 @pytest.mark.parametrize(("step_size", "interval"), [(0.002, 250), (0.004, 125), (0.0001, 500), (0.3, 25)])
 def test_the_interval_has_a_default_and_can_be_set(step_size, interval):
     system = oscillators()
-    simulation = simulate(system, tuned(system, None, 0.1, 1, None))
+    simulation = simulate(system, tuned(system, None, 0.1, 1, None, friction=0.1))
     integrator = simulation.integrator
     integrator.setStepSize(step_size)
     simulation.step(3 * interval + 2 - 3 * interval % 2)

@@ -33,7 +33,7 @@ from helpers import (
 )
 from openmm import unit
 
-from openmm_gke.integrators.forces import ForceBehaviour
+from openmm_gke.forces.kinds import ForceBehaviour
 from openmm_gke.programs.variables import Trust
 
 
@@ -117,7 +117,8 @@ def test_control_sampling_misses_if_the_motion_remover_is_not_undone(monkeypatch
 
 def test_control_sampling_misses_if_the_motion_remover_runs(monkeypatch):
     monkeypatch.setattr("openmm_gke.programs.barostats.keeping_velocities", lambda program: nullcontext())
-    monkeypatch.setattr(ForceBehaviour, "of", lambda system: ForceBehaviour(Trust.FORCES_CONSTANT, False, False, True))
+    as_with_a_barostat = ForceBehaviour(Trust.FORCES_CONSTANT, False, False, False, True)
+    monkeypatch.setattr(ForceBehaviour, "of", lambda system: as_with_a_barostat)
     with must_miss():
         test_sampling_is_exact_with_a_motion_remover_alone(GHMC)
 

@@ -7,6 +7,8 @@ import openmm
 import pytest
 from helpers import EXACT, GHMC, LANGEVIN, TEMPERATURE, oscillators, potential_energy, read, simulate
 
+from openmm_gke.integrators.gradients import gradient_complaint
+
 
 def spring(energy=lambda value: value, forces=lambda value: value):
     def compute(state):
@@ -52,6 +54,18 @@ def test_a_wrong_gradient_is_named_once_although_it_shares_its_force_group(fault
 )
 def test_a_true_gradient_draws_no_warning(energy):
     assert run(EXACT, spring(energy)).integrator.isWarmedUp()
+
+
+@pytest.mark.parametrize(("scale", "is_named"), [(1, False), (0.5, True)])
+def test_a_virtual_site_such_as_a_link_atom_follows_the_move_of_the_check(scale, is_named):
+    system, force = oscillators([2.0, 2.0]), spring(energy=lambda value: scale * value)
+    system.setVirtualSite(system.addParticle(0), openmm.TwoParticleAverageSite(0, 1, 0.7, 0.3))
+    force.setParticles([2])
+    system.addForce(force)
+    context = simulate(system, openmm.VerletIntegrator(1), positions=np.eye(3)).context
+    context.setParameter("weight", 3)
+    context.computeVirtualSites()
+    assert bool(gradient_complaint(context)) == is_named
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -76,7 +76,7 @@ def test_a_group_that_comes_into_use_later_is_refused_unless_it_is_not_integrate
 
 
 def test_the_program_refuses_an_unlisted_group_where_python_cannot(monkeypatch):
-    monkeypatch.setattr("openmm_gke.integrators.binding.check_groups_in_context", lambda *arguments: None)
+    monkeypatch.setattr("openmm_gke.integrators.link.binding.check_groups_in_context", lambda *arguments: None)
     system = split_oscillators()
     plain = [openmm.XmlSerializer.clone(make(GHMC, system, groups=GROUPS)) for _ in range(2)]
     simulate(system, plain[0]).step(3)

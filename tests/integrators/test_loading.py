@@ -24,7 +24,7 @@ OTHERS = {
     "LangevinMiddle": lambda kind, system: openmm.LangevinMiddleIntegrator(100, 50, 0.1),
     "custom": lambda kind, system: with_a_variable(),
     "the other class": lambda kind, system: (LANGEVIN if kind is GHMC else GHMC)(100, 50, 0.1, system, ENERGY),
-    "other substeps": lambda kind, system: kind(100, 50, 0.1, system, ENERGY, substeps=2),
+    "other substeps": lambda kind, system: kind(100, 30, 0.1, system, ENERGY, substeps=2),
     "another energy": lambda kind, system: kind(100, 50, 0.1, system, kinetic.PowerLaw(3)),
     "modes": lambda kind, system: kind(100, 50, 0.1, system, kinetic.AlongModes(np.ones((6, 3)), ENERGY)),
 }

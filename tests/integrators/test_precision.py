@@ -51,7 +51,7 @@ def test_molecules_that_have_diffused_far_cost_no_acceptance_under_a_barostat(pl
     assert deviation(volumes, BOX**3, batches=20) < TOLERANCE
     assert simulation.integrator.getStatistics().steps == simulation.currentStep == 11_000
     assert simulation.context.getTime()._value == pytest.approx(22)
-    monkeypatch.setattr("openmm_gke.integrators.binding.Binding.loses_digits", False)
+    monkeypatch.setattr("openmm_gke.integrators.link.binding.Binding.loses_digits", False)
     assert errors_and_volumes(simulation, 20, 40)[0].mean() > 50 * near.mean()
 
 

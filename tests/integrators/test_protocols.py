@@ -36,6 +36,7 @@ def equilibrated(kind, platform, system, friction, step_size, temperature=TEMPER
     integrator = kind(temperature, friction, step_size, *[system] * (kind is EXACT))
     simulation = simulate(system, integrator, platform, seed=seed)
     if kind is EXACT:
+        integrator.setInterval(integrator.getInterval())  # whatever the friction is, so that a fault has room to show
         warm_up(simulation)
     simulation.step(500)
     return simulation
@@ -220,13 +221,11 @@ def test_a_protocol_gives_the_known_value(protocol, kind, platform):
 
 
 @pytest.mark.parametrize("protocol", ACT_BETWEEN_STEPS)
-@pytest.mark.one_case_in(4)
 def test_control_a_protocol_misses_if_trajectories_run_ahead(protocol, running_ahead):
     assert protocol(EXACT, "Reference") > TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore::openmm_gke.LowAcceptanceWarning")
 @pytest.mark.parametrize("protocol", CHANGE_THE_SYSTEM)
-@pytest.mark.one_case_in(2)
 def test_control_a_protocol_misses_if_the_inner_step_stays(protocol, without_retuning):
     assert protocol(EXACT, "Reference") > TOLERANCE

@@ -18,7 +18,6 @@ from helpers import (
     XI_SQUARED,
     average,
     deviation,
-    extended,
     oscillators,
     potential_energy,
     read,
@@ -33,10 +32,11 @@ from openmm import app
 
 from openmm_gke import systems
 from openmm_gke.programs.alarm import ALARM
+from openmm_gke.programs.stages import damped_interval
 from openmm_gke.programs.trajectory import RAMP
 from openmm_gke.programs.variables import deficit
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*atoms carry")
+pytestmark = pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:The friction of")
 
 RETUNED = "has retuned itself"
 STIFF = 50
@@ -59,6 +59,7 @@ def oscillating(parts="", platform="Reference", seed=7):
         barostat.setRandomNumberSeed(1)
     groups = [(0, 1), (1, 1), (2, 2)] if "groups" in parts else None
     integrator = EXACT(TEMPERATURE, 1, 0.1, system, ENERGY if "shape" in parts else None, groups)
+    integrator.setInterval(25)  # the friction would shorten the default
     return warm_up(simulate(system, integrator, platform, positions, seed=seed))
 
 
@@ -75,6 +76,7 @@ def squares(simulation, count, steps=25):
         ("constraints sites barostat", "OpenCL-mixed"),
     ],
 )
+@pytest.mark.one_case_in(3)
 def test_a_stiffening_starts_one_announced_retune_within_three_intervals(parts, platform):
     simulation = oscillating(parts, platform)
     integrator, first, start = simulation.integrator, inner_step(simulation), simulation.currentStep
@@ -134,10 +136,10 @@ CHANGES = {
 }
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings(f"ignore:.*{RETUNED}")
-@pytest.mark.parametrize("steps", [250, extended(10)])
+@pytest.mark.parametrize("steps", [250, 10])
 @pytest.mark.parametrize("change", CHANGES)
-@pytest.mark.one_case_in(3)
 def test_a_molecule_recovers_within_3_ps(change, steps):
     simulation = peptide(seed=3)
     integrator = simulation.integrator
@@ -159,6 +161,7 @@ def test_a_step_at_the_edge_of_stability_is_retuned_although_half_its_trajectori
     trap.addParticle(system.addParticle(1))
     system.addForce(trap)
     simulation = warm_up(simulate(system, EXACT(TEMPERATURE, 10, 0.002, system), seed=seed))
+    simulation.integrator.setInterval(250)
     first = inner_step(simulation)
     simulation.step(250)
     used = 0.5 / (simulation.integrator.getSubsteps() - RAMP.shortfall)
@@ -250,7 +253,7 @@ IN_EQUILIBRIUM = {
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("name", ["double well", *map(extended, ["hard wall", "fluid", "peptide"])])
+@pytest.mark.parametrize("name", IN_EQUILIBRIUM)
 @pytest.mark.extended
 def test_equilibrium_starts_no_retune_in_10_000_trajectories(name):
     build, temperature, step_size = IN_EQUILIBRIUM[name]
@@ -258,7 +261,7 @@ def test_equilibrium_starts_no_retune_in_10_000_trajectories(name):
     integrator = EXACT(temperature, 1, step_size, model.system)
     simulation = warm_up(simulate(model.system, integrator, positions=model.positions))
     chosen = inner_step(simulation)
-    simulation.step(10_000 * integrator.getInterval())
+    simulation.step(10_000 * damped_interval(step_size, friction=1))
     assert (inner_step(simulation), integrator.getStatistics().hamiltonian_attempts) == (chosen, 10_000)
 
 
@@ -293,6 +296,7 @@ def test_under_tempering_the_inner_step_comes_to_suit_every_temperature():
     assert deviation(energies, average(np.square, lambda q: (q**2 / 2 + 5 * q**4) / 10), batches=20) < TOLERANCE
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings(f"ignore:.*{RETUNED}")
 def test_under_exchange_each_replica_settles_on_a_step_for_every_state():
     simulation, stiffnesses, steps = oscillating(), np.geomspace(0.05, 5, 5), []

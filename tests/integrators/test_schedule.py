@@ -204,7 +204,8 @@ def test_python_downloads_the_state_at_most_once_for_each_trajectory(extra, down
     get_state = simulation.context.getState
     simulation.context.getState = lambda **wanted: calls.append(wanted) or get_state(**wanted)
     simulation.step(1000)
-    assert len(calls) == 4 * downloads
+    assert sum("positions" in wanted for wanted in calls) == 4 * downloads
+    assert sum("energy" in wanted for wanted in calls) <= 4 * (extra == "barostat")
 
 
 def stepped(particles, steps, interval=None):

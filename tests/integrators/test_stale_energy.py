@@ -14,7 +14,6 @@ from helpers import (
     both_integrators_and_every_platform,
     core,
     make,
-    must_miss,
     oscillator_deviation,
     oscillators,
     potential_energy,
@@ -27,7 +26,7 @@ from helpers import (
 from openmm import app
 
 import openmm_gke as gke
-from openmm_gke.integrators import forces
+from openmm_gke.forces import kinds as forces
 from openmm_gke.programs import variables
 
 
@@ -101,9 +100,8 @@ def test_metadynamics_leaves_nothing_stale(kind, platform):
     assert potential_energy(simulation.context) > 20
 
 
-@pytest.mark.filterwarnings("ignore:.*atoms carry")
-@pytest.mark.parametrize(("splitting", "platform"), [("FHF", "CPU"), ("HFH", "CPU"), ("FHF", "OpenCL-mixed")])
-def test_a_compound_integrator_samples_exactly_while_the_energy_jumps(splitting, platform):
+def through_jumps_of_the_energy(splitting, platform):
+    """Return the positions, the velocities and the acceptance of a member of a CompoundIntegrator."""
     system, outer, rng = oscillators(), openmm.CompoundIntegrator(), np.random.default_rng(0)
     positions = with_rigid_bodies(system)
     system.addForce(openmm.CMMotionRemover())
@@ -111,13 +109,22 @@ def test_a_compound_integrator_samples_exactly_while_the_energy_jumps(splitting,
     outer.addIntegrator(inner)
     simulation = simulate(system, outer, platform, positions)
     x, v = sample(simulation, 1500, between=lambda: simulation.context.setParameter("shift", rng.normal(scale=30)))
-    assert max(oscillator_deviation(x, v), rigid_body_deviation(x, v)) < TOLERANCE
-    assert inner.getStatistics().hamiltonian_acceptance > 0.3, "a stale energy leaves the chain stuck"
     assert simulation.context.getTime()._value == pytest.approx(0.7 * simulation.currentStep)
+    return x, v, inner.getStatistics().hamiltonian_acceptance
 
 
 @pytest.mark.filterwarnings("ignore:.*atoms carry")
-def test_control_a_compound_integrator_misses_if_the_energy_is_kept_through_jumps(monkeypatch):
+@pytest.mark.parametrize(("splitting", "platform"), [("FHF", "CPU"), ("HFH", "CPU"), ("FHF", "OpenCL-mixed")])
+def test_a_compound_integrator_samples_exactly_while_the_energy_jumps(splitting, platform):
+    x, v, acceptance = through_jumps_of_the_energy(splitting, platform)
+    assert max(oscillator_deviation(x, v), rigid_body_deviation(x, v)) < TOLERANCE
+    assert acceptance > 0.3
+
+
+@pytest.mark.filterwarnings("ignore:.*atoms carry")
+def test_control_a_compound_integrator_sticks_if_the_energy_is_kept_through_jumps(monkeypatch):
+    """These jumps do not depend on the state, so they show in the acceptance and not in the averages."""
+
     def trusting(self):
         self._program.set_global(variables.on_cpu, 0)
 
@@ -125,8 +132,7 @@ def test_control_a_compound_integrator_misses_if_the_energy_is_kept_through_jump
     monkeypatch.setattr(variables, "FORCES_MAY_CHANGE", variables.trust < 0)
     monkeypatch.setattr("openmm_gke.programs.geometry.Rattle.NEEDS_REPAIR", variables.rejections_in_a_row >= 1e9)
     monkeypatch.setattr("openmm_gke.programs.rules.program.violations", lambda *arguments: [])
-    with must_miss():
-        test_a_compound_integrator_samples_exactly_while_the_energy_jumps("FHF", "CPU")
+    assert 0 < through_jumps_of_the_energy("FHF", "CPU")[2] < 0.3
 
 
 def ticking(state):

@@ -171,7 +171,7 @@ def test_a_stored_field_from_a_later_release_is_named(place):
 @pytest.mark.filterwarnings("ignore")
 def test_control_sampling_misses_with_another_integrators_constants(monkeypatch):
     monkeypatch.setattr(
-        "openmm_gke.integrators.stored_variables.StoredVariables.are_from_this_integrator", lambda self: True
+        "openmm_gke.integrators.link.stored_variables.StoredVariables.are_from_this_integrator", lambda self: True
     )
     with must_miss():
         test_a_run_continues_from_another_integrator("another energy", "state", GHMC)

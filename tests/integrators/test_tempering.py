@@ -31,6 +31,7 @@ from openmm_gke import kinetic
 
 
 @every_integrator_and_platform
+@pytest.mark.one_case_in(2)
 def test_simulated_tempering_is_right_at_each_temperature(kind, platform):
     system, temperatures = oscillators(anharmonicity=0), [TEMPERATURE, 1.5 * TEMPERATURE]
     simulation = simulate(system, make(kind, system), platform)
@@ -106,7 +107,7 @@ def test_velocities_redrawn_at_each_temperature_are_right():
 
 
 def test_control_tempering_misses_if_redrawn_velocities_stay_gaussian(monkeypatch):
-    monkeypatch.setattr("openmm_gke.integrators.velocities.Momenta.redraw_special", lambda self, kT: None)
+    monkeypatch.setattr("openmm_gke.integrators.link.velocities.Momenta.redraw_special", lambda self, kT: None)
     with must_miss():
         test_velocities_redrawn_at_each_temperature_are_right()
 

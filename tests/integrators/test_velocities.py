@@ -92,7 +92,7 @@ def test_a_gaussian_start_reaches_equilibrium_at_a_large_step(source, platform, 
 @pytest.mark.filterwarnings("ignore:GHMC accepted")
 @pytest.mark.parametrize("source", ["temperature", "array", "checkpoint", "one fast atom"])
 def test_control_a_gaussian_start_misses_if_it_is_not_corrected(source, monkeypatch):
-    monkeypatch.setattr("openmm_gke.integrators.velocities.Momenta.redraw_special", lambda self, kT: None)
+    monkeypatch.setattr("openmm_gke.integrators.link.velocities.Momenta.redraw_special", lambda self, kT: None)
     with must_miss():
         test_a_gaussian_start_reaches_equilibrium_at_a_large_step(source, "CPU", GHMC)
 

@@ -31,7 +31,7 @@ from openmm import app
 
 import openmm_gke as gke
 from openmm_gke import kinetic, systems
-from openmm_gke.integrators.obstacles import obstacle
+from openmm_gke.integrators.watching.obstacles import obstacle
 
 
 def started(step_size=0.5, energy=ENERGY, seed=7, platform="Reference"):
@@ -44,6 +44,7 @@ def started(step_size=0.5, energy=ENERGY, seed=7, platform="Reference"):
 def test_the_inner_step_depends_on_the_system_and_not_on_the_step_size(step_size):
     simulation = warm_up(started(step_size))
     chosen = simulation.integrator.getInnerStepSize()._value
+    simulation.integrator.setFriction(1 / (25 * step_size))  # so that a trajectory lasts for a whole interval
     simulation.step(60 * 25)
     assert 0.45 < chosen < 0.95
     assert simulation.integrator.getInnerStepSize()._value == chosen

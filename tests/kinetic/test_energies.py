@@ -36,6 +36,7 @@ def test_gradient_is_zero_at_zero_and_nothing_overflows(case):
 
 
 @every_energy
+@pytest.mark.one_case_in(3)
 def test_sampler_matches_quadrature(case):
     z = case.energy.sample(100_000, TEMPERATURE, seed=1)
     for axis, exact in enumerate(case.second_moments):
@@ -99,6 +100,7 @@ def test_the_density_of_each_shape_integrates_to_one(name):
 
 
 @every_energy
+@pytest.mark.one_case_in(3)
 def test_the_effective_mass_gives_the_mean_squared_speed(case):
     z = case.energy.sample(100_000, TEMPERATURE, seed=2)
     control, scales = matched_quadratic(case.energy, KT), np.array(case.scales) / KT

@@ -29,6 +29,7 @@ from stand_ins import StandIn, wrongly_guided_oscillators
 
 import openmm_gke as gke
 from openmm_gke import kinetic
+from openmm_gke.programs.rules import drift_loop, program
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:The script stops")
 
@@ -83,10 +84,12 @@ def test_the_tested_energy_sees_virtual_sites_where_they_belong(kind, platform):
     assert deviation(x[:, 2] ** 2, KT / 8) < TOLERANCE
 
 
-@pytest.mark.extended
 @both_with_a_test
-def test_control_a_test_without_the_energy_of_the_virtual_site_misses(kind, monkeypatch):
-    monkeypatch.setattr("openmm_gke.programs.potential.SplitPotential._add_groups_without_force", lambda *_: None)
+def test_control_a_test_that_sees_the_virtual_site_where_it_was_misses(kind, monkeypatch):
+    """With no pause, the CPU platforms move a site only after the test."""
+    monkeypatch.setattr(program, "with_pauses", lambda steps, ends_elsewhere: drift_loop.without_pauses(steps))
+    monkeypatch.setattr(program, "violations", lambda *arguments: [])
+    monkeypatch.setattr("openmm_gke.programs.plan.Plan.pauses", lambda self, on_cpu: False)
     system = system_with_a_site(group=1)
     x, _ = sample(simulate(system, integrator_for(kind, system)), 600, 4)
     assert deviation(x[:, 2] ** 2, KT / 8) > TOLERANCE
@@ -166,7 +169,7 @@ def test_a_change_between_calls_does_not_leave_a_stale_energy(kind, change):
 
 @pytest.mark.parametrize(("kind", "platform"), [(GHMC, "Reference"), (EXACT, "CPU"), (EXACT, "OpenCL-mixed")])
 def test_a_trajectory_evaluates_the_group_once(kind, platform, monkeypatch, unchecked_gradients):
-    monkeypatch.setattr("openmm_gke.integrators.forces._PLAIN", {"PythonForce", "CustomExternalForce"})
+    monkeypatch.setattr("openmm_gke.forces.kinds._PLAIN", {"PythonForce", "CustomExternalForce"})
     system, rest = wrongly_guided_oscillators(), wrongly_guided_oscillators()
     system.removeForce(1)
     rest.removeForce(0)

@@ -16,7 +16,7 @@ from helpers import (
 )
 from released import variable_names
 
-from openmm_gke.integrators import forces
+from openmm_gke.forces import kinds as forces
 from openmm_gke.programs.rules.steps import Kind, read_steps, walk
 
 

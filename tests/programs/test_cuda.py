@@ -28,6 +28,7 @@ from helpers import (
     split_oscillators,
     with_rigid_bodies,
 )
+from rotors import jumps_of, rotor_chain
 from stand_ins import add_guide, chain
 
 import openmm_gke as gke
@@ -162,6 +163,11 @@ def test_corrections_compile(way, tmp_path):
     system = chain(is_true=True)
     add_guide(system, forces=[0, 1, 2], correction=way)
     assert not compile_for_cuda(system, EXACT(300, 1, 0.002, system), tmp_path, ["mixed"])
+
+
+def test_a_program_with_jumps_compiles(tmp_path):
+    system = rotor_chain(constrained=[0])
+    assert not compile_for_cuda(system, EXACT(300, 1, 0.002, system, jumps=jumps_of(system)), tmp_path, ["single"])
 
 
 def test_control_a_power_that_cuda_lacks_fails_to_compile(tmp_path):

@@ -52,7 +52,6 @@ def test_a_constrained_peptide_is_canonical():
     assert slope_deviation(peptide, GHMC) < 3
 
 
-@pytest.mark.extended
 def test_control_a_peptide_is_not_canonical_without_the_metropolis_test():
     assert slope_deviation(peptide, LANGEVIN) > 3
 
@@ -62,6 +61,5 @@ def test_the_self_tuning_integrator_is_canonical():
     assert slope_deviation(stiff_wells, 1.8, 6) < 3
 
 
-@pytest.mark.extended
 def test_control_exact_langevin_is_not_canonical_without_the_metropolis_test(without_the_test):
     assert slope_deviation(stiff_wells, 1.8, 6) > 3

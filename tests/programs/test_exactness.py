@@ -30,6 +30,7 @@ from openmm_gke import kinetic
 from openmm_gke.programs import momentum
 
 PLATFORMS = ["Reference", "CPU", "OpenCL-mixed"]
+LONGER = {"log-cosh": 4000, "fixed-scale": 4000}  # frames. With fewer, the control would not miss
 SELF_TUNED = ["light-tailed", "double-well"]
 
 
@@ -59,15 +60,14 @@ def run(kind, energy, step, platform="Reference", count=1000, system=None, posit
 @pytest.mark.one_case_in(4)
 def test_moments_match_quadrature(name, platform):
     case = CASES[name]
-    assert worst_deviation(case, *run(GHMC, case.energy, case.step, platform)) < TOLERANCE
+    assert worst_deviation(case, *run(GHMC, case.energy, case.step, platform, LONGER.get(name, 1000))) < TOLERANCE
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", CASES)
-@pytest.mark.one_case_in(4)
 def test_control_moments_miss_without_the_metropolis_test(name):
     case = CASES[name]
-    assert misses(lambda: worst_deviation(case, *run(LANGEVIN, case.energy, case.step)))
+    assert misses(lambda: worst_deviation(case, *run(LANGEVIN, case.energy, case.step, count=LONGER.get(name, 1000))))
 
 
 def self_tuned(case, platform="Reference"):
@@ -98,7 +98,7 @@ def test_moments_of_exact_langevin_match_quadrature_after_its_warm_up(name, plat
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", [*SELF_TUNED, extended("quadratic")])
+@pytest.mark.parametrize("name", [*SELF_TUNED, "quadratic"])
 def test_control_exact_langevin_misses_without_the_metropolis_test(name, request, without_retuning):
     case, system = CASES[name], oscillators()
     inner_step = self_tuned(case).integrator.getInnerStepSize()._value
@@ -165,7 +165,6 @@ def test_every_scheme_is_exact_on_a_gpu(name, splitting, substeps, constrained, 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("constrained", [False, True], ids=["free", "constrained"])
 @pytest.mark.parametrize("substeps", [2, 3, 6])
-@pytest.mark.extended
 def test_control_substeps_miss_without_the_metropolis_test(substeps, constrained):
     case, system = CASES["relativistic"], oscillators()
     positions = with_rigid_bodies(system) if constrained else None
@@ -177,6 +176,7 @@ def test_control_substeps_miss_without_the_metropolis_test(substeps, constrained
     )
 
 
+@pytest.mark.extended
 def test_a_trajectory_of_whole_periods_does_not_resonate(monkeypatch):
     def measure():
         x, _ = run(GHMC, None, 4 * np.pi, system=oscillators(anharmonicity=0), friction=0.1, substeps=100)

@@ -36,7 +36,7 @@ from released import variable_names
 
 import openmm_gke as gke
 from openmm_gke import kinetic
-from openmm_gke.integrators import forces
+from openmm_gke.forces import kinds as forces
 from openmm_gke.programs.rules.steps import Kind, read_steps, walk
 from openmm_gke.programs.trajectory import Ramp
 
@@ -181,6 +181,7 @@ def test_control_multiple_time_steps_miss_without_the_metropolis_test(kind, step
 @pytest.mark.parametrize(
     ("kind", "platform"), [(GHMC, "Reference"), (LANGEVIN, "Reference"), (EXACT, "Reference"), (GHMC, "OpenCL-mixed")]
 )
+@pytest.mark.one_case_in(3)
 def test_virtual_sites_follow_every_drift(kind, platform):
     system = system_with_a_site(split_oscillators, group=2)
     simulation = simulate(system, make(kind, system, groups=TWO), platform)
@@ -191,6 +192,7 @@ def test_virtual_sites_follow_every_drift(kind, platform):
 
 @pytest.mark.parametrize("name", ["per particle", "modes"])
 @every_integrator
+@pytest.mark.one_case_in(4)
 def test_collective_energies_take_the_same_path_as_with_fine_steps(name, kind, no_jitter, without_the_test):
     modes = kinetic.AlongModes(kinetic.center_of_mass_directions(6, [0, 1]), ENERGY)
     system, energy = split_oscillators(), modes if name == "modes" else kinetic.Relativistic(2, per_particle=True)

@@ -55,6 +55,7 @@ def test_virtual_sites_feel_the_right_forces_under_exact_langevin(platform):
     test_virtual_sites_feel_the_right_forces(platform, {}, EXACT)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("platform", "substeps"), [("CPU", 1), ("CPU", 4), ("OpenCL-mixed", 1), ("OpenCL-single", 4)])
 def test_tip4p_water_is_tested_against_its_true_energy(platform, substeps):
     force_field, modeller = app.ForceField("tip4pew.xml"), app.Modeller(app.Topology(), [])

@@ -8,10 +8,11 @@ from scipy import signal
 from openmm_gke import _run_files as files
 from openmm_gke.analysis import estimate
 from openmm_gke.runs.averages import averages, table_of
+from openmm_gke.runs.settings import Settings
 
 
 def judged(temperatures, interval, integrator="ghmc", potential=None):
-    settings = {"interval": 1, "step_size": interval, "friction": 1, "temperature": 300, "integrator": integrator}
+    settings = Settings(system="wca", interval=1, step_size=interval, temperature=300, integrator=integrator)
     log = dict.fromkeys(files.LOG_COLUMNS, np.ones(len(temperatures))) | {"temperature": temperatures}
     return averages(settings, log | {"potential_energy": temperatures if potential is None else potential})
 
@@ -23,6 +24,7 @@ def temperatures(frames, interval, rng):
     return 300 + 10 * (slow + noise[1])
 
 
+@pytest.mark.extended
 def test_unflagged_error_bars_cover_the_mean_at_every_length():
     rng, ours, unchecked = np.random.default_rng(0), [], []
     for frames, interval in [(20, 0.01), (100, 0.001), (100, 0.5), (400, 0.5), (1000, 1)] * 100:

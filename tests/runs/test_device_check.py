@@ -4,7 +4,7 @@ import openmm
 import pytest
 from helpers import has_opencl, need
 
-from openmm_gke.integrators import driver
+from openmm_gke.integrators.driving import driver
 from openmm_gke.programs import variables
 from openmm_gke.runs import device
 
@@ -26,6 +26,7 @@ def test_check_fails_on_a_device_that_skips_the_test(cli, monkeypatch, without_t
     assert "FAIL" in cli("check --platform Reference", 1)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "name", ["GHMC, an energy per particle, substeps", "proposals that turn NaN", "virtual sites", "walkers"]
 )
@@ -34,6 +35,7 @@ def test_each_check_of_a_law_fails_without_the_metropolis_test(name, monkeypatch
     assert verdicts(name, monkeypatch) == ["FAIL"]
 
 
+@pytest.mark.extended
 def test_check_fails_where_the_energy_outlasts_the_minimizer(monkeypatch):
     monkeypatch.delitem(driver.BETWEEN_CALLS, variables.is_stale)
     assert verdicts("minimizing between steps", monkeypatch) == ["FAIL"]

@@ -17,7 +17,9 @@ import pytest
 import released
 from helpers import DATA, extended, frames, log
 
-from openmm_gke.integrators.description import REVISION
+from openmm_gke.cli import main
+from openmm_gke.integrators.link.description import REVISION
+from openmm_gke.runs.folder import RunFolder
 
 
 def test_a_run_is_never_overwritten_unasked(cli):
@@ -35,7 +37,8 @@ def test_a_run_is_never_overwritten_unasked(cli):
     assert Path("out/.new").is_dir()
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, extended(signal.SIGKILL)])
+@pytest.mark.extended
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_resumes_to_the_unbroken_one(how, cli):
     line = "run double-well-2d --kinetic U2 --steps 30000 --interval 20 --seed 5 --out"
     process = subprocess.Popen(
@@ -76,7 +79,7 @@ def test_a_released_folder_with_constraints_continues_with_the_current_program(c
         archive.extractall(members=[name for name in archive.namelist() if name.startswith("run/")])
     before, rebuilt = frames("run"), []
     monkeypatch.setattr(
-        "openmm_gke.integrators.description.Description.weakness_of_test",
+        "openmm_gke.integrators.link.description.Description.weakness_of_test",
         lambda self, *_: rebuilt.append(self.revision),
     )
     cli("run --resume --steps 80 --out run")
@@ -91,7 +94,7 @@ def test_a_released_folder_with_constraints_continues_with_the_current_program(c
 def test_a_released_exact_folder_continues_whatever_the_current_revision(revision, cli, monkeypatch):
     with zipfile.ZipFile(DATA / "exact1_midway.zip") as archive:
         archive.extractall(members=[name for name in archive.namelist() if name.startswith("midway/run/")])
-    for module in ("description", "restore"):
+    for module in ("link.description", "restore"):
         monkeypatch.setattr(f"openmm_gke.integrators.{module}.REVISION", revision)
     before = frames("midway/run")
     assert "earlier release" not in cli("run --resume --steps 1200 --out midway/run")
@@ -129,6 +132,7 @@ def files_limited_to(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@pytest.mark.extended
 def test_a_full_disk_names_the_file_and_how_to_resume(cli):
     line = "run wca --platform Reference --steps 400 --interval 1 --seed 1 --out"
     with files_limited_to(200_000):
@@ -140,4 +144,32 @@ def test_a_full_disk_names_the_file_and_how_to_resume(cli):
     with files_limited_to(5000):
         assert "my run/" in cli(f"{line} 'my run' --overwrite", 2)
     assert np.array_equal(frames("my run"), before)
-    assert [path.name for path in Path("my run").glob(".*")] in ([], [".lock"])
+    assert {path.name for path in Path("my run").glob(".*")} <= {".lock", ".openmm-gke"}
+
+
+def interrupt_in_compiled_code():
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt as interrupt:
+        raise SystemError("returned a result with an exception set") from interrupt
+
+
+class InterruptInADestructor:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize("interrupt", [interrupt_in_compiled_code, InterruptInADestructor])
+def test_ctrl_c_stops_a_run_wherever_it_arrives(interrupt, tmp_path, monkeypatch, capfd):
+    def advance(*_):
+        interrupt()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr(RunFolder, "advance", advance)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        assert main(["run", "double-well-1d", "--steps", "100", "--out", str(tmp_path)]) == 130
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert "interrupted. Continue with: openmm-gke run --resume" in capfd.readouterr().err

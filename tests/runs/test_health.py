@@ -33,9 +33,9 @@ def test_an_unhealthy_run_keeps_what_was_written(cli):
 def test_an_unhealthy_run_does_not_replace_an_earlier_one(integrator, cli):
     line = f"run double-well-1d --integrator {integrator} --steps 100 --seed 1 --overwrite --out out"
     cli(line)
-    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    before = {path: path.read_bytes() for path in Path("out").glob("[!.]*")}
     trajectory = frames("out")
     cli(f"{line} --step-size 200", 2)
-    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+    assert {path: path.read_bytes() for path in Path("out").glob("[!.]*")} == before
     cli(line)  # the trial steps leave no trace
     assert np.array_equal(frames("out"), trajectory)

@@ -9,7 +9,7 @@ from helpers import ENERGY, GHMC, KT, TEMPERATURE, TOLERANCE, average, deviation
 
 import openmm_gke as gke
 from openmm_gke import analysis, systems
-from openmm_gke.analysis.observables import ANGLE, Measurement
+from openmm_gke.analysis.observables import ANGLE, Labelled
 from openmm_gke.kinetic import Custom, LogCosh
 from openmm_gke.kinetic.matching import matched_quadratic
 from openmm_gke.studies import Candidate
@@ -39,6 +39,7 @@ def test_compare_tells_better_from_same_from_unconverged(tmp_path):
     assert (tmp_path / "compare.png").exists()
 
 
+@pytest.mark.extended
 def test_a_shape_gets_the_quadratic_control_with_its_mass():
     candidates = {
         "quadratic": Candidate(step_size=0.4),
@@ -59,7 +60,7 @@ def test_a_shape_gets_the_quadratic_control_with_its_mass():
 
 @pytest.mark.extended
 def test_angles_on_both_sides_of_the_jump_agree():
-    angle = Measurement(lambda t: np.angle(-np.exp(0.3j * t.xyz[:, 0, 0])), ANGLE)
+    angle = Labelled(lambda t: np.angle(-np.exp(0.3j * t.xyz[:, 0, 0])), ANGLE)
     candidates = dict.fromkeys(["quadratic", "ExactLangevin", *"abcd"], Candidate(step_size=0.4))
     with ThreadPoolExecutor(1) as executor:
         rows = gke.compare(

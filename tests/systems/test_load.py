@@ -220,6 +220,73 @@ def test_a_file_that_is_cut_short_is_refused(name):
             load(kind)
 
 
+@pytest.mark.parametrize(
+    ("kind", "name", "end"),
+    [
+        ("amber", "water.rst7", ""),
+        ("amber", "water.parm7", ""),
+        ("gromacs", "water.gro", ""),
+        ("pdb", "water.pdb", "\nTER"),
+        ("charmm", "water.psf", "\n\n       0 !NPHI"),
+    ],
+)
+def test_a_file_that_ends_inside_its_last_number_is_refused_and_a_whole_one_needs_no_line_break(kind, name, end):
+    expected, text = energy(load(kind)), Path(name).read_text().rstrip()
+    Path(name).write_text(text)
+    assert energy(load(kind)) == expected
+    for cut in (1, 2, 3) if kind != "charmm" else (1,):
+        Path(name).write_text((text.partition(end)[0].rstrip() if end else text)[: -cut - 24 * (kind == "pdb")])
+        with pytest.raises(ValueError, match=f"{name} is cut short"):
+            load(kind)
+
+
+def test_in_a_free_format_such_an_end_draws_a_warning():
+    Path("water.prm").write_text(inputs.CHARMM_PARAMETERS.partition("82\n\nEND")[0])
+    with pytest.warns(UserWarning, match="water.prm may be cut short.*1.76'"):
+        load("charmm")
+
+
+@pytest.mark.parametrize("name", ["water.parm7", "water.rst7", "water.top", "water.gro", "water.psf", "water.crd"])
+def test_the_cut_is_named_in_the_place_of_a_parsers_exception(name):
+    kind = next(kind for kind, (path, options) in FILES.items() if name in (path, *options.values()))
+    lines = Path(name).read_text().splitlines(keepends=True)
+    Path(name).write_text("".join(lines[: len(lines) * 6 // 10]))
+    with pytest.raises(ValueError, match=f"{name}.*cut short") as caught:
+        load(kind)
+    assert "Error:" not in str(caught.value)
+
+
+@pytest.mark.parametrize("decimals", [1, 3, 5, 8])
+def test_a_gro_file_has_any_number_of_decimals(decimals):
+    positions, lines = (POSITIONS + np.pi / 100).round(decimals), inputs.gro().splitlines()
+    for index, point in enumerate(positions, start=2):
+        lines[index] = lines[index][:20] + "".join(f"{x:{decimals + 5}.{decimals}f}" for x in (*point, 1, -2, 3))
+    Path("water.gro").write_text("\n".join([*lines, ""]))
+    assert np.array_equal(load("gromacs").positions._value, positions)
+
+
+def test_dropped_alternate_locations_are_counted():
+    expected, lines = energy(load("pdb")), inputs.pdb().splitlines(keepends=True)
+    index = next(index for index, line in enumerate(lines) if line.startswith("HETATM"))
+    first = lines[index]
+    lines[index] = f"{first[:16]}A{first[17:]}{first[:16]}B{first[17:30]}   5.000{first[38:]}"
+    Path("water.pdb").write_text("".join(lines))
+    with pytest.warns(UserWarning, match="several locations. The first of each is used, and 1 others are dropped"):
+        assert energy(load("pdb")) == expected
+
+
+def test_repeated_atom_names_are_kept_if_the_system_has_those_atoms():
+    model = load("pdb")
+    Path("system.xml").write_text(openmm.XmlSerializer.serialize(model.system))
+    Path("same.pdb").write_text(inputs.pdb().replace(" H2 ", " H1 "))
+    assert energy(again := systems.load("same.pdb", system="system.xml")) == energy(model)
+    assert [atom.name for atom in again.topology.atoms()][:3] == ["O", "H1", "H1"]
+    assert energy(load("gromacs", coordinates="same.pdb")) == pytest.approx(energy(load("gromacs")))
+    with pytest.warns(UserWarning, match="Of the 81 atoms .* 27 repeat a name") as caught, pytest.raises(ValueError):
+        load("pdb", "same.pdb")
+    assert len(caught) == 1
+
+
 def test_included_files_are_found_in_another_folder():
     expected = energy(load("gromacs"))
     Path("fields").mkdir()

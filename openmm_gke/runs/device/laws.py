@@ -9,11 +9,12 @@ import openmm
 from scipy import integrate
 
 from ..._arguments import Array
+from ..._states import positions_of, velocities_of
 from ...analysis import estimate
 from ...integrators import ExactLangevinIntegrator, GeneralizedLangevinIntegrator, GHMCIntegrator, Walkers
 from ...integrators.base import KineticIntegrator
 from ...kinetic import ByAtoms, PerAxis, Relativistic
-from .trial import KT, TEMPERATURE, Device, Outcome, positions_and_velocities
+from .trial import KT, TEMPERATURE, Device, Outcome
 
 _FREE_MASSES = np.array([1.0, 4.0, 16.0, 40.0])
 _BOND, _FIELD = 5.0, 1.5
@@ -54,7 +55,7 @@ def _deviation(
     for _ in range(_MOST_ROUNDS):
         for _ in range(_SAMPLES):
             integrator.step(interval)
-            rows.append(observe(*positions_and_velocities(context)))
+            rows.append(observe(positions_of(context), velocities_of(context)))
         if not np.isfinite(rows).all():
             break
         results = list(map(estimate, np.array(rows).T))
@@ -157,16 +158,7 @@ def _virtual_sites(device: Device) -> Outcome:
 
 def _walkers(device: Device) -> Outcome:
     count, energy = 6000, PerAxis(x=Relativistic(2))
-    walkers = Walkers(
-        f"{KT}*(x^2 + y^2)/2",
-        TEMPERATURE,
-        1,
-        1.2,
-        energy,
-        mass=KT,
-        platform=device.platform,
-        precision=device.precision,
-    )
+    walkers = Walkers(f"{KT}*(x^2 + y^2)/2", TEMPERATURE, 1, 1.2, energy, mass=KT, **vars(device))
     moments = np.mean(walkers.run([0, 0], count, 100, seed=1).positions[-1] ** 2, axis=0)
     return _outcome(float(np.abs(moments - 1).max() / math.sqrt(2 / count)))
 

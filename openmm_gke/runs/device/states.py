@@ -7,15 +7,16 @@ from collections.abc import Callable
 
 import numpy as np
 import openmm
-from openmm import app, unit
+from openmm import app
 
+from ..._arguments import as_array
+from ..._states import energy_of, positions_of
 from ...integrators import GHMCIntegrator
 from ...kinetic import ByAtoms, Relativistic
 from ...programs import variables as var
 from ...systems import wca_fluid
-from ..setup import nanometers
 from .laws import oscillators
-from .trial import KT, TEMPERATURE, Device, Outcome, Skipped, positions_and_velocities
+from .trial import KT, TEMPERATURE, Device, Outcome, Skipped
 
 _PATIENCE = 45  # seconds, nearly all of them for compiling
 _MINIMIZE = """
@@ -25,17 +26,13 @@ openmm.LocalEnergyMinimizer.minimize(device.start(system, positions, openmm.Lang
 """
 
 
-def _energy(context: openmm.Context) -> float:
-    return float(context.getState(energy=True).getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole))
-
-
 def _energy_error(context: openmm.Context) -> float:
     """Compare the device's energy, and the one in the last test, with a new evaluation on the Reference platform."""
     judge = openmm.Context(context.getSystem(), openmm.VerletIntegrator(1), openmm.Platform.getPlatform("Reference"))
-    judge.setPositions(positions_and_velocities(context)[0])
+    judge.setPositions(positions_of(context))
     judge.computeVirtualSites()
     remembered = context.getIntegrator().getGlobalVariableByName(var.start_energy.name)
-    return float(np.abs(np.array([_energy(context), remembered]) - _energy(judge)).max())
+    return float(np.abs(np.array([energy_of(context), remembered]) - energy_of(judge)).max())
 
 
 def _reordering(device: Device) -> Outcome:
@@ -43,11 +40,11 @@ def _reordering(device: Device) -> Outcome:
     fluid, limit = wca_fluid(3200, 0.3, epsilon=KT, mass=KT), 0.1  # thermal speeds, which are 1 nm/ps
     energy = ByAtoms([(range(0, 3200, 2), Relativistic(limit))])
     integrator = GHMCIntegrator(TEMPERATURE, 1, 0.004, fluid.system, energy)
-    context = device.start(fluid.system, nanometers(fluid.positions), integrator)
+    context = device.start(fluid.system, as_array(fluid.positions), integrator)
     integrator.step(260)
-    before = positions_and_velocities(context)[0]
+    before = positions_of(context)
     integrator.step(10)
-    speeds = np.abs(positions_and_velocities(context)[0] - before) / 0.04
+    speeds = np.abs(positions_of(context) - before) / 0.04
     error, acceptance = _energy_error(context), integrator.getStatistics().hamiltonian_acceptance
     keeps_energies = speeds[::2].max() < 1.05 * limit < speeds[1::2].mean()
     detail = f"{acceptance:.0%} accepted, energy off by {error:.2g} kJ/mol"
@@ -63,9 +60,9 @@ def _failed_solver(device: Device) -> Outcome:
     box.addSolvent(force_field, model="tip4pew", boxSize=openmm.Vec3(3.05, 3.05, 3.05))
     system = force_field.createSystem(box.topology, nonbondedMethod=app.CutoffPeriodic, nonbondedCutoff=0.6)
     integrator = GHMCIntegrator(TEMPERATURE, 1, 0.002, system)
-    context = device.start(system, nanometers(box.positions), integrator)
+    context = device.start(system, as_array(box.positions), integrator)
     context.applyConstraints(1e-7)
-    start, errors = positions_and_velocities(context)[0], []
+    start, errors = positions_of(context), []
     velocities = np.tile([2.5, 0.0, 0.0], (len(start), 1))
     velocities[401] = [0, 90, 90]
     for shift in np.linspace(0, 0.04, 9):  # so that the list falls due during one of the proposals

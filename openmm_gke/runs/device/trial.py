@@ -35,9 +35,3 @@ class Outcome:
 
 class Skipped(Exception):
     """The check cannot run here, for the reason given."""
-
-
-def positions_and_velocities(context: openmm.Context) -> tuple[Array, Array]:
-    state = context.getState(positions=True, velocities=True)
-    x, v = state.getPositions(asNumpy=True), state.getVelocities(asNumpy=True)
-    return x.value_in_unit_system(openmm.unit.md_unit_system), v.value_in_unit_system(openmm.unit.md_unit_system)

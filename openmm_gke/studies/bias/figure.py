@@ -1,18 +1,11 @@
 """Draws bias against step, in one panel for each quantity."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._on_demand import Axes, Figure
 from .inference import Findings
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _COLUMNS = 3
 
@@ -21,7 +14,7 @@ def draw(figure: Figure, quantities: list[Findings], steps: dict[float, float], 
     """`steps` gives the step to show for that of each run, in ps."""
     columns, rows = min(len(quantities), _COLUMNS), math.ceil(len(quantities) / _COLUMNS)
     figure.set_size_inches(1 + 4 * columns, 0.6 + 3.2 * rows)
-    legend: dict[str, Artist] = {}
+    legend: dict = {}
     for place, quantity in enumerate(quantities, start=1):
         ax = figure.add_subplot(rows, columns, place)
         _draw_panel(ax, quantity, steps, unstable)

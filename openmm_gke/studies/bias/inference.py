@@ -3,13 +3,14 @@
 The runs are independent, and each result here is a weighted sum of their averages.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 from ...analysis import Estimate
 from ...analysis.observables import ANGLE
@@ -18,6 +19,7 @@ from .runs import EXACT, NO_ESTIMATE, Average
 _COVERAGE, _CLEAR = 0.95, 0.997  # the second is stricter, since a table makes many claims at once
 _WORST_FIT = 0.01  # the probability of a larger χ², below which the law is rejected
 _STEPS_FOR_AN_OFFSET = 3  # any two points lie on such a curve
+_POINTS_TO_SEARCH = 12
 
 
 def margin(result: Estimate, coverage: float = _COVERAGE) -> float:
@@ -66,6 +68,8 @@ class Findings:
     averages: Mapping[float, Average]
     """By step, with the exact run."""
     shortest_unstable: float = math.inf
+    is_second_order: bool = False
+    """Whether theory says that the integrator's bias has no term in h."""
 
     @property
     def spread(self) -> float:
@@ -93,14 +97,38 @@ class Findings:
 
     def longest_step(self, tolerance: float) -> float:
         """Return the longest step whose own bias is below `tolerance` with 95% confidence, or 0 if none is known."""
-        longest = min(self.law.longest, math.sqrt(tolerance / bound(self.law.slope))) if self.law else 0
+        fitted, measured = self._longest_by_the_law(self.law, tolerance) if self.law else 0, 0.0
+        has_offset = self.law and is_clear(self.law.offset)
         for step in self.stable_steps:
             difference = self.difference(step)
             if bound(difference) <= tolerance:
-                longest = max(longest, step)
+                measured = step
             elif difference.converged and abs(difference.mean) - margin(difference) > tolerance:
-                break  # a longer step that passes owes that to errors that cancel
-        return longest
+                # No fit overrules this, and a longer step that passes owes that to errors that cancel.
+                return max(measured, fitted) if fitted < step or has_offset else measured
+        return max(measured, fitted)
+
+    def _longest_by_the_law(self, law: Law, tolerance: float) -> float:
+        """Return the step up to which the law keeps within `tolerance`, and so does a fit with a term in h too.
+
+        Noisy data of a first-order bias pass for the law, which then promises far too little bias at short steps.
+        """
+        longest = min(law.longest, math.sqrt(tolerance / bound(law.slope)))
+        if self.is_second_order:
+            return longest
+        steps = [step for step in self.stable_steps if step <= law.longest and self.difference(step).converged]
+        steps += [] if is_clear(law.offset) else [EXACT]
+        errors = np.array([self.averages[step].estimate.stderr for step in steps])
+        design = np.vander(np.divide(steps, law.longest), 3, increasing=True)
+        _, linear, square = np.linalg.pinv(design / errors[:, None]) / errors
+
+        def excess(step: float) -> float:
+            weights = linear * step / law.longest + square * (step / law.longest) ** 2
+            return bound(self._sum(dict(zip(steps, weights, strict=True)))) - tolerance
+
+        grid = np.linspace(0, longest, _POINTS_TO_SEARCH)
+        crossings = (optimize.brentq(excess, *ends) for ends in itertools.pairwise(grid) if excess(ends[1]) > 0)
+        return float(next(crossings, longest))
 
     def _fit(self, steps: list[float]) -> Law | None:
         differences = np.array([self.difference(step).mean for step in steps])

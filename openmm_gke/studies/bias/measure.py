@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import openmm
 from openmm import app, unit
 
-from ..._arguments import Amount, integer, positive
+from ..._arguments import Amount, generator, integer, new_seed, positive
 from ..._files import locked
 from ..._progress import progress_bar
 from ...analysis.observables import Observable
-from ...runs.setup import Setup, new_seed
+from ...runs.health import LIKELY_FEMTOSECONDS, check_step
+from ...runs.setup import Setup
 from ..recording import checked_observables
 from ..tuning import random_state_kept
 from ..workers import ThisProcess, pool_for, submit, useful_workers
@@ -24,8 +24,8 @@ from .dynamics import Dynamics, temperature_of
 from .folder import BiasFolder
 from .measurement import Measurement
 from .result import BiasResult, result_of
-from .runs import EXACT, Run, rounded_step
-from .segments import ENERGY, VOLUME, Subject, exact_dynamics, values_in
+from .runs import EXACT, MOST_REPLICAS, Run, rounded_step
+from .stretches import ENERGY, VOLUME, BlowUp, Start, Subject, exact_dynamics, run_stretch, values_in
 from .tolerance import Tolerance, checked_tolerance
 from .wording import step_text
 
@@ -40,6 +40,7 @@ def measure_bias(
     *,
     tolerance: Tolerance | None = None,
     directory: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     replicas: int | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
@@ -66,6 +67,8 @@ def measure_bias(
         quantity's standard deviation. A mapping gives amounts for some quantities by name, in their own units.
     directory
         Where the runs are kept as they grow. The same call then resumes, and one with a larger budget goes on.
+    overwrite
+        Start afresh, and discard the runs in `directory` once the new measurement has its first result.
     replicas
         The number of independent copies in each run. The default is one for each core, and at least 2. With an
         `executor`, give the number of its workers.
@@ -89,10 +92,11 @@ def measure_bias(
     own, budget = Dynamics(context.getIntegrator()), positive("budget", budget, unit.second)
     steps, subject = _checked_steps(step_sizes, own), Subject(setup, _checked_observables(observables, setup))
     tolerance = None if tolerance is None else checked_tolerance(tolerance, subject.units)
-    replicas = integer("replicas", replicas, _FEWEST_REPLICAS) if replicas is not None else None
-    rng = np.random.default_rng(None if seed is None else integer("seed", seed, minimum=0))
+    replicas = integer("replicas", replicas, _FEWEST_REPLICAS, MOST_REPLICAS) if replicas is not None else None
+    rng = generator(seed)
     exact = exact_dynamics(setup, own.own_step)
     with random_state_kept(context), pool_for(setup, executor) as pool, ExitStack() as stack:
+        _check_unit(subject, own, max(steps[0], own.own_step))
         if not isinstance(pool, ThisProcess):
             subject = replace(subject, setup=replace(setup, threads=1))
         replicas, folder = replicas or max(useful_workers(pool, setup), _FEWEST_REPLICAS), None
@@ -101,9 +105,10 @@ def measure_bias(
                 Path(directory), subject, lambda state: submit(pool, values_in, subject, state).result()
             )
             stack.callback(locked(folder.path).release)
-            replicas = folder.begin(own, replicas)
+            replicas = folder.begin(own, replicas, overwrite)
         measurement = Measurement(subject, own, steps, replicas, folder)
-        bar = stack.enter_context(_budget_bar(budget, measurement.seconds, progress))
+        shown = {"total": budget, "initial": min(measurement.seconds, budget), "disable": not progress}
+        bar = stack.enter_context(progress_bar(desc="Measuring the bias", **shown))
 
         def show(run: Run) -> None:
             bar.set_postfix_str("exact" if run.step == EXACT else step_text(run.step), refresh=False)
@@ -132,6 +137,12 @@ def _checked_steps(given: Any, own: Dynamics) -> list[float]:
     return steps
 
 
+def _check_unit(subject: Subject, own: Dynamics, step: float) -> None:
+    """Refuse a step (ps) that was meant in femtoseconds. The exact run would spend the budget on a few of them."""
+    if step >= LIKELY_FEMTOSECONDS and isinstance(run_stretch(subject, own, step, Start(), 2, 1, [0]), BlowUp):
+        check_step(subject.setup, step)
+
+
 def _checked_observables(observables: Any, setup: Setup) -> dict[str, Observable]:
     if observables is None or (isinstance(observables, Mapping) and not observables):
         return {}
@@ -140,9 +151,3 @@ def _checked_observables(observables: Any, setup: Setup) -> dict[str, Observable
         if name in (ENERGY, VOLUME) or not isinstance(name, str):
             raise ValueError(f"an observable's name must be text, and neither {ENERGY} nor {VOLUME}; got {name!r}")
     return functions
-
-
-def _budget_bar(budget: float, spent: float, is_shown: bool) -> Any:
-    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
-    options = {"bar_format": shape, "disable": not is_shown, "miniters": 0}
-    return progress_bar(desc="Measuring the bias", total=budget * (1 + 1e-9), initial=min(spent, budget), **options)

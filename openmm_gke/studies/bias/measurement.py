@@ -9,16 +9,17 @@ import numpy as np
 
 from ..._arguments import Array
 from ...analysis.observables import ANGLE, label_of
-from ..workers import submit
+from ..workers import as_they_end
 from .dynamics import Dynamics
 from .folder import BiasFolder
 from .inference import Findings
 from .runs import EXACT, Average, Run
 from .schedule import next_run, round_length
-from .segments import EXACT_FRICTION, Start, Subject, run_segment
+from .stretches import EXACT_FRICTION, BlowUp, Start, Stretch, Subject, run_stretch
 
 _MOST_ADDED_STEPS = 2
 _LEFT_FOR_AN_ADDED_STEP = 0.25  # of the budget
+_ENDS_FOR_A_PACE, _SECONDS_FOR_A_PACE = 8, 1
 
 
 class Measurement:
@@ -44,9 +45,10 @@ class Measurement:
     def quantities(self) -> list[Findings]:
         unstable = min((step for step, run in self.runs.items() if run.blow_up), default=math.inf)
         labels = {name: label_of(name, function) for name, function in self.subject.observables.items()}
+        averages = [{step: of[index] for step, of in self._averages.items()} for index in range(len(self._units))]
         return [
-            Findings(name, labels.get(name, name), unit, {h: of[index] for h, of in self._averages.items()}, unstable)
-            for index, (name, unit) in enumerate(self._units.items())
+            Findings(name, labels.get(name, name), unit, of_it, unstable, self.own.is_second_order)
+            for (name, unit), of_it in zip(self._units.items(), averages, strict=True)
         ]
 
     def spend(self, budget: float, exact: Dynamics, pool: Executor, seed: int, show: Callable[[Run], None]) -> None:
@@ -60,18 +62,20 @@ class Measurement:
             if not (run and (length := round_length(run, len(self.runs), budget, left))):
                 return
             show(run)
-            self._extend(run, exact if run.step == EXACT else self.own, length, pool, seed)
+            self._extend(run, exact if run.step == EXACT else self.own, length, pool, seed, budget)
 
-    def _extend(self, run: Run, dynamics: Dynamics, length: int, pool: Executor, seed: int) -> None:
+    def _extend(self, run: Run, dynamics: Dynamics, length: int, pool: Executor, seed: int, budget: float) -> None:
         began, frames = time.monotonic(), run.make_room(length)
         states = run.states or self.runs[EXACT].states or [""] * len(run.values)
-        step, identity = run.step or dynamics.own_step, [seed, round(1e15 * run.step), len(run.rounds)]
-        work = [(Start(state, bool(run.states)), [*identity, index]) for index, state in enumerate(states)]
-        futures = [
-            submit(pool, run_segment, self.subject, dynamics, step, start, frames, run.thinning, own_seed)
-            for start, own_seed in work
+        call = (run_stretch, self.subject, dynamics, run.step or dynamics.own_step)
+        identity = [seed, round(1e15 * run.step), len(run.rounds)]
+        work = [
+            (*call, Start(state, bool(run.states)), frames, run.thinning, [*identity, index])
+            for index, state in enumerate(states)
         ]
-        run.add([future.result() for future in futures], frames, time.monotonic() - began)
+        # Only a first round can overrun the budget, since the later ones are fitted to the time that is left.
+        stretches = _run_round(pool, work, math.inf if self.seconds else budget)
+        run.add(stretches, frames, time.monotonic() - began)
         if run.step == EXACT and run.blow_up:
             raise ValueError(f"the exact run has failed {run.blow_up}. Minimize and equilibrate the System first")
         if self._folder:
@@ -92,3 +96,19 @@ class Measurement:
         """Return the step that may be added next, or 0."""
         may_add = self.own.can_change_step and len(self.runs) - 1 - len(self.asked) < _MOST_ADDED_STEPS
         return min(step for step in self.runs if step != EXACT) / 2 if may_add else 0
+
+
+def _run_round(pool: Executor, work: list[tuple], seconds: float) -> list[Stretch | BlowUp]:
+    """Run a stretch for each replica. Give up once their pace shows that the others would not be done in `seconds`."""
+    results, ends = dict[int, Stretch | BlowUp](), list[float]()
+    for index, result in as_they_end(pool, dict(enumerate(work))):
+        results[index] = result
+        ends.append(time.monotonic())
+        elapsed = ends[-1] - ends[0]  # the first to end has also waited for its worker to start
+        needed = elapsed * (len(work) - len(ends)) / max(len(ends) - 1, 1)
+        if len(ends) >= _ENDS_FOR_A_PACE and elapsed > _SECONDS_FOR_A_PACE and needed > seconds:
+            raise ValueError(
+                f"replicas must be fewer: {len(work)} would take {needed + elapsed:.0f} s just to start, and the "
+                f"budget is {seconds:g} s. One for each worker is enough"
+            )
+    return [results[index] for index in range(len(work))]

@@ -2,7 +2,6 @@
 
 import math
 import os
-import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from openmm import unit
 
 from ..._arguments import Amount, one_of
 from ..._files import to_json, write_atomically
-from ..._tables import aligned
+from ..._tables import aligned, bullets
 from ...analysis import Estimate
 from ..results import Row, StudyResult
 from . import wording
@@ -110,8 +109,7 @@ class BiasResult(StudyResult):
         raise ValueError(f"{name} has no h² law: that needs two converged steps that follow it. Use bias() instead")
 
     def __str__(self) -> str:
-        notes = (textwrap.fill(note, 110, initial_indent="- ", subsequent_indent="  ") for note in self.notes)
-        return "\n".join([self.title, aligned(self.table), *notes])
+        return "\n".join([self.title, aligned(self.table), *bullets(self.notes, 110)])
 
 
 def result_of(measurement: Measurement, tolerance: Tolerance | None) -> BiasResult:

@@ -4,17 +4,19 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import openmm
 from openmm import unit
 
 from ..._arguments import Amount, Array, positive
 from ...analysis import Estimate, estimate
-from ...analysis.efficiency import FEWEST_SAMPLES, straightened
-from ...runs.averages import FEWEST_EXCHANGES, cautious_estimate
-from .segments import BlowUp, Segment
+from ...analysis.efficiency import FEWEST_SAMPLES, cautious_estimate, straightened
+from ...runs.averages import FEWEST_EXCHANGES
+from .stretches import BlowUp, Stretch
 
 EXACT = 0.0
 """The step that stands for the exact run."""
 
+MOST_REPLICAS = 10_000
 _MOST_FRAMES = 100_000  # of all replicas. Beyond it, every second one is dropped
 _BLOCKS, _OFF = 10, 3  # a block that is off by so many standard errors is still equilibrating
 _FEWEST_FRAMES = 20  # of a replica, for any estimate
@@ -69,26 +71,40 @@ class Run:
     def frames(self) -> int:
         return int(self.values.shape[2])
 
+    def is_consistent(self) -> bool:
+        """Return whether the fields fit together, as those of a stored run do. Wrong types may raise instead."""
+        rounds, (replicas, quantities, _) = np.array(self.rounds, dtype=float), self.values.shape
+        counts = np.array([self.moves, self.thinning - 1, self.steps, self.picoseconds])
+        is_sound = rounds.shape[1:] == (2,) and (rounds > 0).all() and np.isfinite([*rounds.flat, *counts]).all()
+        is_sound &= (counts >= 0).all() and isinstance(self.thinning, int) and np.isfinite(self.values).all()
+        is_sound &= isinstance(self.warnings, list) and all(isinstance(t, str) for t in (self.blow_up, *self.warnings))
+        if not self.states:  # its first round has blown up
+            return bool(is_sound and self.blow_up and not self.frames)
+        ends = [openmm.XmlSerializer.deserialize(state) for state in self.states]
+        is_sound &= len(ends) == replicas and all(isinstance(end, openmm.State) for end in ends)
+        is_sound &= np.array(self.last_values, dtype=float).shape == (quantities,)
+        return bool(is_sound and self.steps and self.picoseconds)
+
     def make_room(self, length: int) -> int:
         """Thin the frames until `length` more would fit, and return how many frames that length is then."""
         while len(self.values) * (self.frames + length // self.thinning) > max(_MOST_FRAMES, 1000 * len(self.values)):
             self.values, self.thinning = self.values[..., ::-2][..., ::-1], 2 * self.thinning
         return max(1, length // self.thinning)
 
-    def add(self, segments: list[Segment | BlowUp], frames: int, seconds: float) -> None:
-        """Add a round, which has a segment for each replica."""
+    def add(self, stretches: list[Stretch | BlowUp], frames: int, seconds: float) -> None:
+        """Add a round, which has a stretch for each replica."""
         self.rounds.append([frames * self.thinning, seconds])
-        whole = [segment for segment in segments if isinstance(segment, Segment)]
-        if failures := [segment for segment in segments if isinstance(segment, BlowUp)]:
+        whole = [stretch for stretch in stretches if isinstance(stretch, Stretch)]
+        if failures := [stretch for stretch in stretches if isinstance(stretch, BlowUp)]:
             first = min(failures, key=lambda failure: failure.picoseconds)
             self.blow_up = f"within {self.picoseconds + first.picoseconds:.3g} ps: {first.cause}"
             return
-        values = np.array([segment.values for segment in whole])
-        are_samples = np.all([segment.are_samples for segment in whole], axis=0)
+        values = np.array([stretch.values for stretch in whole])
+        are_samples = np.all([stretch.are_samples for stretch in whole], axis=0)
         self.values = np.concatenate([self.values, values[..., are_samples]], axis=2)
-        self.states, self.last_values = [segment.end for segment in whole], values[0, :, -1].tolist()
+        self.states, self.last_values = [stretch.end for stretch in whole], values[0, :, -1].tolist()
         self.steps, self.picoseconds = self.steps + whole[0].steps, self.picoseconds + whole[0].picoseconds
-        self.moves += sum(segment.moves for segment in whole)
+        self.moves += sum(stretch.moves for stretch in whole)
         # Warnings of one kind start alike, and differ in their figures.
         kinds = {text[:25]: text for text in (*(text for one in whole for text in one.warnings), *self.warnings)}
         self.warnings = list(kinds.values())

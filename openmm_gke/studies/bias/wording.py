@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..._tables import with_error
 from ...analysis import Estimate
-from ...integrators.obstacles import jumps_in
+from ...integrators.watching.obstacles import jumps_in
 from .inference import Findings, bound, is_clear
 from .measurement import Measurement
 from .runs import EXACT

@@ -1,11 +1,9 @@
 """Section 4.2.2: how the kinetic energy changes the time to cross the 2D double well."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from openmm import unit
@@ -13,6 +11,7 @@ from openmm import unit
 from ..._arguments import Amount, integer, positive
 from ..._formulas.functions import lower, numpy_function
 from ..._formulas.parser import parse_formula
+from ..._on_demand import Figure
 from ..._tables import with_error
 from ...analysis import count_crossings
 from ...integrators import Walkers
@@ -23,9 +22,6 @@ from ...systems.wells import potential_2d
 from ..batches import Batch, Runner, run_batches, split
 from ..results import Row, StudyResult, columns
 from .common import HEADINGS, SECONDS_PER_WALKER_STEP, fit_logarithm, pooled, sums
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _START, _TARGET = [1.0, 0.0], "x <= -1 and abs(y) <= 0.5"
 _TABLE_1 = {"U1": (297.2, 9.5), "U2": (259.2, 7.8), "U3": (307.0, 9.6), "U4": (101.7, 3.2), "U5": (203.4, 6.3)}
@@ -56,23 +52,16 @@ def _hitting_rows(
     realisations = integer("realisations", realisations, minimum=2)
     groups: dict[Any, Sequence[Batch]] = {}
     for name, beta in cases:
-        settings = dynamics | {
-            "kinetic": name,
-            "beta": positive("beta", beta),
-            "max_time": max_time,
-        }
+        settings = dynamics | {"kinetic": name, "beta": positive("beta", beta), "max_time": max_time}
         guess = min(math.exp(min(5.6 * beta, 50)), max_time)  # only for the estimate of the cost
         cost = guess / dynamics["step_size"] * SECONDS_PER_WALKER_STEP
         groups[name, beta] = split(hitting_batch, settings, seed, realisations, _BATCH_SIZE, cost)
-    rows = []
+    rows, shared = [], {"realisations": realisations, **{key: dynamics[key] for key in ("friction", "step_size")}}
     for (name, beta), results in run_batches(runner, label, groups).items():
         mean, stderr = pooled([result["sums"] for result in results])
         capped = sum(result["capped"] for result in results)
-        rows.append({"kinetic": name, "mean": mean, "stderr": stderr, "capped": capped, "beta": beta})
-    return [
-        row | {"realisations": realisations, "friction": dynamics["friction"], "step_size": dynamics["step_size"]}
-        for row in rows
-    ]
+        rows.append({"kinetic": name, "mean": mean, "stderr": stderr, "capped": capped, "beta": beta} | shared)
+    return rows
 
 
 def _cap_notes(rows: list[Row]) -> tuple[str, ...]:
@@ -96,7 +85,7 @@ def hitting_times(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """Measure Table 1, the mean time from A to B for U1 to U5.
+    """Return Table 1, the mean time from A to B for U1 to U5.
 
     Parameters
     ----------
@@ -112,17 +101,10 @@ def hitting_times(
         In ps. A path that has not arrived by then counts with this time.
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     step_size = positive("step_size", (0.001 if full else 0.01) if step_size is None else step_size, unit.picosecond)
-    friction, max_time = (
-        positive("friction", friction, unit.picosecond**-1),
-        positive("max_time", max_time, unit.picosecond),
-    )
+    friction = positive("friction", friction, unit.picosecond**-1)
+    max_time = positive("max_time", max_time, unit.picosecond)
     dynamics = {"friction": friction, "step_size": step_size, "platform": platform}
     cases = [(name, beta) for name in _TABLE_1]
     rows = _hitting_rows("hitting-times", cases, dynamics, realisations, max_time, seed, runner)
@@ -156,7 +138,7 @@ def arrhenius(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """Measure the hitting time against β for U1 and U4, fitted with C·exp(βE).
+    """Return the hitting time against β for U1 and U4, fitted with C·exp(βE).
 
     Parameters
     ----------
@@ -166,11 +148,6 @@ def arrhenius(
         Independent paths for each point. The default depends on `full`.
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     dynamics = {"friction": 1.0, "step_size": 0.001 if full else 0.01, "platform": platform}
     realisations = (2000 if full else 150) if realisations is None else realisations
@@ -219,7 +196,7 @@ def crossings(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """Draw the 2D potential with its sets A and B, and one path each for U1 and U4 under the same noise.
+    """Return a figure of the 2D potential with its sets A and B, and one path each for U1 and U4 under the same noise.
 
     Parameters
     ----------
@@ -227,11 +204,6 @@ def crossings(
         Of each path, in ps.
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     step_size = 0.001 if full else 0.005
     duration = positive("duration", duration, unit.picosecond)

@@ -1,15 +1,13 @@
 """Section 4.2.1: the weak order of the momentum update, and of the whole scheme."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._arguments import Array
+from ..._on_demand import Figure
 from ..._tables import with_error
 from ...integrators import Walkers
 from ...kinetic import DoubleWell, KineticEnergy, Quadratic
@@ -18,9 +16,6 @@ from ...systems.wells import POTENTIAL_1D
 from ..batches import Runner, run_batches, split
 from ..results import StudyResult, columns
 from .common import HEADINGS, fit_logarithm, pooled, sums
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _BATCH_SIZE = 120_000
 _SECONDS_PER_STEP = 2.5e-7
@@ -49,7 +44,7 @@ def momentum_order(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """Measure the relative error of E[p(1)²] from p = 0 against the step, for the HMC-like update and for MALA.
+    """Return the relative error of E[p(1)²] from p = 0 against the step, for the HMC-like update and for MALA.
 
     Parameters
     ----------
@@ -57,11 +52,6 @@ def momentum_order(
         Independent paths for each point. The default depends on `full`.
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     step_sizes = (0.02, 0.01, 0.005) if full else (0.2, 0.1, 0.05, 0.02)
     total = (10**8 if full else 1_200_000) if realisations is None else realisations
@@ -131,7 +121,7 @@ def weak_order(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """Measure P(q < 0 at T = 2) in the 1D double well against the step, for GHMC and GMALA.
+    """Return P(q < 0 at T = 2) in the 1D double well against the step, for GHMC and GMALA.
 
     Parameters
     ----------
@@ -139,11 +129,6 @@ def weak_order(
         Independent paths for each point. The default depends on `full`.
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     step_sizes: Sequence[float] = (0.05, 0.04, 0.025, 0.02, 0.01, 0.005) if full else (0.05, 0.04, 0.025, 0.02, 0.01)
     total = (10**8 if full else 360_000) if realisations is None else realisations

@@ -1,14 +1,13 @@
 """Section 2 in numbers: sampling is slow at both low and high friction, as min(γ, 1/γ)."""
 
-from __future__ import annotations
-
 import itertools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..._arguments import Array, integer
+from ..._on_demand import Figure
 from ...analysis import estimate
 from ...integrators import Walkers
 from ...kinetic import AdaptivelyRestrained, KineticEnergy, PowerLaw, Quadratic
@@ -16,9 +15,6 @@ from ...systems import reduced_temperature
 from ..batches import Batch, Runner, run_batches
 from ..results import StudyResult, columns
 from .common import HEADINGS, fit_logarithm, pooled, sums
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _ENERGIES: dict[str, KineticEnergy] = {
     "quadratic": Quadratic(),
@@ -66,7 +62,7 @@ def friction(
     platform: str = "Reference",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """Measure the relaxation rate of the energy from q = 4, and the asymptotic variance of q², in V = q²/2.
+    """Return the relaxation rate of the energy from q = 4, and the asymptotic variance of q², in V = q²/2.
 
     Parameters
     ----------
@@ -74,11 +70,6 @@ def friction(
         Independent paths for each point. The default depends on `full`.
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     total = (60_000 if full else 2400) if realisations is None else integer("realisations", realisations, 600)
     groups: dict[Any, Any] = {}

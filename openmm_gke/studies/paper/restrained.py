@@ -1,14 +1,13 @@
 """Section 4.1: adaptively restrained energies on the WCA fluid."""
 
-from __future__ import annotations
-
 import itertools
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..._arguments import integer
+from ..._on_demand import Figure
 from ..._tables import with_error
 from ...kinetic import AdaptivelyRestrained, KineticEnergy, Quadratic
 from ...runs.setup import Setup, warmed_up
@@ -17,9 +16,6 @@ from ..batches import Batch, Runner, run_batches
 from ..results import StudyResult, columns
 from ..tuning import step_for_rejection
 from .common import HEADINGS, RESTRAINED_ENERGIES, SECONDS_PER_WCA_STEP, fit_logarithm, pooled, ratio, sums
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STEP_SIZES = (0.002, 0.004, 0.008, 0.016)
 _PARTS = {"hamiltonian": 3.0, "momentum": 1.5}
@@ -31,17 +27,12 @@ _SHAPES = [(2.0, delta) for delta in (0.0, 0.25, 0.5, 0.75, 0.9)] + [(4.0, delta
 def kinetic_energies(
     *, full: bool = False, seed: int = 1, platform: str = "CPU", runner: Runner | None = None
 ) -> StudyResult:
-    """Draw the restrained energies and their gradients. Nothing is simulated, so the arguments change nothing.
+    """Return a figure of the restrained energies and their gradients. It runs nothing, and ignores the arguments.
 
     Parameters
     ----------
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     z = np.linspace(0, 2.5, 251)
     points = np.outer(z, [1, 0, 0])
@@ -97,7 +88,7 @@ def rejection_batch(kinetic: str, step_size: float, blocks: int, platform: str, 
 def rejection_rates(
     *, steps: int | None = None, full: bool = False, seed: int = 1, platform: str = "CPU", runner: Runner | None = None
 ) -> StudyResult:
-    """Measure both rejection rates of 64 WCA particles against the step, with `steps` steps for each point.
+    """Return both rejection rates of 64 WCA particles against the step, with `steps` steps for each point.
 
     Parameters
     ----------
@@ -105,11 +96,6 @@ def rejection_rates(
         Their number. The default depends on `full`.
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     blocks = ((400_000 if full else 16_000) if steps is None else integer("steps", steps, 2 * _BLOCK)) // _BLOCK
     lengths = [min(32, blocks - start) for start in range(0, blocks, 32)]
@@ -178,7 +164,7 @@ def admissible_steps(
     platform: str = "CPU",
     runner: Runner | None = None,
 ) -> StudyResult:
-    """Find the step with a given Hamiltonian rejection rate for the quintic energy, relative to the quadratic one.
+    """Return the step with a given Hamiltonian rejection rate for the quintic energy, relative to the quadratic one.
 
     Parameters
     ----------
@@ -186,11 +172,6 @@ def admissible_steps(
         The relative standard error at which the search for a step ends. The default depends on `full`.
     full, seed, platform, runner
         As for every study; see `openmm_gke.studies`.
-
-    Returns
-    -------
-    StudyResult
-        The data, a table and a figure.
     """
     precision = (0.004 if full else 0.015) if precision is None else precision
     groups: dict[Any, Any] = {}

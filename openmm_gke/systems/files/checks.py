@@ -9,7 +9,8 @@ from openmm import app, unit
 
 from ..._arguments import Array, without_units
 from ..._warnings import warn
-from ...integrators.forces import EWALD_METHODS
+from ...forces.kinds import EWALD_METHODS
+from ...programs.particles import masses_of
 from ..model import Model
 from .coordinates import Coordinates
 
@@ -38,10 +39,6 @@ def _label(atom: app.Atom) -> str:
     return f"atom {atom.index} ({atom.name} of {atom.residue.name} {atom.residue.id})"
 
 
-def _masses(system: openmm.System) -> Array:
-    return np.array([system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(system.getNumParticles())])
-
-
 def check_same_atoms(topology: app.Topology, path: Path, found: Coordinates, coordinates: Path) -> None:
     """Programs differ in their names for an atom, but agree on its first letter, except for ions and extra sites."""
     if topology.getNumAtoms() != len(found.positions):
@@ -56,7 +53,7 @@ def check_same_atoms(topology: app.Topology, path: Path, found: Coordinates, coo
 
 def check_same_particles(topology: app.Topology, path: Path, system: openmm.System, system_path: Path) -> None:
     """A System knows no elements, so this goes by the masses, which repartitioning may have changed."""
-    atoms, masses = list(topology.atoms()), _masses(system)
+    atoms, masses = list(topology.atoms()), masses_of(system)
     natural = np.array([atom.element.mass.value_in_unit(unit.dalton) if atom.element else math.nan for atom in atoms])
     is_hydrogen = natural < 2.5
     is_changed = np.abs(masses - natural) > _SAME_MASS
@@ -89,7 +86,7 @@ def _bonded_pairs(topology: app.Topology) -> Array:
 
 
 def check_masses(system: openmm.System, topology: app.Topology) -> None:
-    masses = _masses(system)
+    masses = masses_of(system)
     if masses.min() < 0:
         atom = list(topology.atoms())[masses.argmin()]
         raise ValueError(f"hydrogen_mass= leaves {_label(atom)} with {masses.min():.3g} Da; 1.5 to 4 Da is usual")
@@ -117,7 +114,7 @@ def check_cutoff(system: openmm.System, box: Array, remedy: str) -> None:
 
 
 def warn_of_empty_box(system: openmm.System, box: Array) -> None:
-    density = _DALTONS_PER_CUBIC_NANOMETER * _masses(system).sum() / np.prod(np.diag(box))
+    density = _DALTONS_PER_CUBIC_NANOMETER * masses_of(system).sum() / np.prod(np.diag(box))
     if density < _LIGHTEST_LIQUID:
         warn(
             f"The box of {box_text(box)} is nearly empty ({density:.2g} g/cm3), like a crystal's cell with no solvent "

@@ -11,7 +11,7 @@ from openmm import app, unit
 from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
 from ... import _run_files as run_files
-from ..._arguments import Amount, Array, one_of, positive
+from ..._arguments import Amount, Array, as_array, one_of, positive
 from ..._warnings import warn
 from ..model import Model, copy_box
 from . import checks, sources
@@ -97,19 +97,23 @@ def load(
     path, options = Path(path), _create_options(given)
     kind = format_of(path)
     _check_arguments(path, kind, given)
-    found = read_coordinates(Path(coordinates or path))
+    origin = Path(coordinates or path)
+    found = read_coordinates(origin)
     vectors = found.box if box is None else box_vectors(box)
     if kind is Format.RUN:
         path, system = path / run_files.TOPOLOGY, path / run_files.SYSTEM
     if system is not None:
-        topology = _topology_of(path, None if coordinates else found)
-        checks.check_same_atoms(topology, path, found, Path(coordinates or path))
-        model = _with_system(topology, path, Path(system), found, vectors, is_ours=kind is Format.RUN)
+        serialized = _read_system(Path(system))
+        found = found.fitting(serialized.getNumParticles(), origin)
+        topology = _topology_of(path, None if coordinates else found, serialized.getNumParticles())
+        checks.check_same_atoms(topology, path, found, origin)
+        model = _with_system(serialized, topology, path, Path(system), found, vectors, is_ours=kind is Format.RUN)
         if box is not None and not model.system.usesPeriodicBoundaryConditions():
             raise ValueError(f"box= does not apply, since {system} is not periodic")
         return model
     source = _source(path, kind, found, given)
-    checks.check_same_atoms(source.topology, path, found, Path(coordinates or path))
+    found = found.fitting(source.topology.getNumAtoms(), origin)
+    checks.check_same_atoms(source.topology, path, found, origin)
     if vectors is None:
         vectors = real_box(source.topology.getPeriodicBoxVectors())
     if periodic and vectors is None:
@@ -183,8 +187,8 @@ def _listed(files: Any) -> list[str]:
     return [os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
 
 
-def _topology_of(path: Path, found: Coordinates | None) -> app.Topology:
-    return (found and found.topology) or read_coordinates(path).topology
+def _topology_of(path: Path, found: Coordinates | None, n_atoms: int | None = None) -> app.Topology:
+    return (found and found.topology) or read_coordinates(path).fitting(n_atoms, path).topology
 
 
 def _source(path: Path, kind: Format, found: Coordinates, given: dict[str, Any]) -> sources.Source:
@@ -248,16 +252,26 @@ def _warn_of_no_box(is_implicit: bool, waters: int, given: dict[str, Any]) -> No
         warn(f"The system is not periodic and has no cutoff, so this is ignored: {', '.join(ignored)}.")
 
 
-def _with_system(
-    topology: app.Topology, path: Path, system_path: Path, found: Coordinates, box: Array | None, is_ours: bool
-) -> Model:
-    text = text_of(system_path).strip()
+def _read_system(path: Path) -> openmm.System:
+    text = text_of(path).strip()
     try:
         system = openmm.XmlSerializer.deserialize(text)
     except (ValueError, openmm.OpenMMException):
         system = None
     if not isinstance(system, openmm.System):
-        raise ValueError(f"{system_path} is not a System written by OpenMM's XmlSerializer")
+        raise ValueError(f"{path} is not a System written by OpenMM's XmlSerializer, or it is cut short")
+    return system
+
+
+def _with_system(
+    system: openmm.System,
+    topology: app.Topology,
+    path: Path,
+    system_path: Path,
+    found: Coordinates,
+    box: Array | None,
+    is_ours: bool,
+) -> Model:
     if system.getNumParticles() != topology.getNumAtoms():
         raise ValueError(
             f"{system_path} has {system.getNumParticles()} particles, but {path} has {topology.getNumAtoms()} atoms"
@@ -269,7 +283,7 @@ def _with_system(
         # The box of the coordinates belongs to them. The System's may date from before an equilibration.
         if box is not None:
             system.setDefaultPeriodicBoxVectors(*box)
-        box = np.array([vector.value_in_unit(unit.nanometer) for vector in system.getDefaultPeriodicBoxVectors()])
+        box = as_array(system.getDefaultPeriodicBoxVectors())
         checks.check_cutoff(system, box, f"use a larger box, or lower the cutoff in {system_path}")
     copy_box(system, topology)
     if not is_ours:

@@ -18,7 +18,7 @@ def pdb_text(topology: app.Topology, state: openmm.State) -> str:
         for residue, number in zip(residues, _numbers(residues), strict=True):
             new_residue, names = copy.addResidue(residue.name, new_chain, number, residue.insertionCode), set()
             for atom in residue.atoms():
-                name = next(name for name in _names(atom) if name not in names)
+                name = next(name for name in names_like(atom.name) if name not in names)
                 names.add(name)
                 atoms[atom] = copy.addAtom(name, atom.element, new_residue, formalCharge=atom.formalCharge)
     for first, second in topology.bonds():
@@ -40,7 +40,8 @@ def _numbers(residues: list[app.Residue]) -> list[str]:
     return list(map(str, numbers))
 
 
-def _names(atom: app.Atom) -> Iterator[str]:
-    yield atom.name[:4]
+def names_like(name: str) -> Iterator[str]:
+    """Yield `name`, and then numbered forms of it, each of four characters at most."""
+    yield name[:4]
     for count in itertools.count(1):
-        yield f"{atom.name[: 4 - len(str(count))]}{count}"
+        yield f"{name[: 4 - len(str(count))]}{count}"

@@ -15,7 +15,9 @@ from openmm.app.internal import customgbforces
 from ..._warnings import warn
 from . import charmm as charmm_files
 from .coordinates import Coordinates
-from .formats import Format, plain_copy, reading, text_of
+from .copies import cause_of, plain_copy, reading
+from .ends import check_end
+from .formats import Format, text_of
 
 IMPLICIT_SOLVENTS = {"hct": app.HCT, "obc1": app.OBC1, "obc2": app.OBC2, "gbn": app.GBn, "gbn2": app.GBn2}
 
@@ -79,6 +81,7 @@ class _GromacsTopFile(app.GromacsTopFile):
     """Reads included files in any encoding too, and refuses what OpenMM would skip."""
 
     def _processFile(self, file: str) -> None:
+        check_end(Path(file), Format.TOP)
         for line in re.sub(r"\\[ \t]*\n", " ", text_of(Path(file))).split("\n"):
             self._processLine(f" {line.lower() if line.lstrip().startswith('[') else line}", file)
             if self._currentCategory not in {None, *_GROMACS_SECTIONS}:
@@ -86,12 +89,16 @@ class _GromacsTopFile(app.GromacsTopFile):
 
 
 def gromacs(path: Path, found: Coordinates, include_dir: Path | None, solvent: str | None) -> Source:
+    if not all(hasattr(app.GromacsTopFile, name) for name in ("_processFile", "_processLine")):
+        raise ValueError("this OpenMM's reader for GROMACS has changed, and may skip sections; upgrade openmm-gke")
     try:
         with reading(path, Format.TOP):
             top = _GromacsTopFile(str(path), includeDir=include_dir and os.fspath(include_dir))
     except ValueError as error:
         hint = "; name the folder that holds it with include_dir=" if "#include" in str(error) else ""
         raise ValueError(f"{error}{hint}") from None
+    if not top.topology.getNumAtoms():
+        raise ValueError(f"{path} lists no molecule in a section [ molecules ], so it may be cut short")
     _forget_chain_names(top.topology)
     for atom, number in zip(top.topology.atoms(), found.residue_numbers or (), strict=False):
         atom.residue.id = str(number)
@@ -128,6 +135,8 @@ def charmm(path: Path, parameter_files: Sequence[Path], solvent: str | None) -> 
     parameters = _charmm_parameters(parameter_files)
     try:
         psf.loadParameters(parameters)
+        for atom in (atom for atom in psf.atom_list if atom.type.epsilon is None):
+            raise ValueError(f"the type {atom.type.name} has no NONBONDED line; one of them may be cut short")
     except Exception as error:
         raise ValueError(f"{path} needs more than the files in parameters= give: {error}") from None
 
@@ -146,7 +155,7 @@ def _charmm_parameters(paths: Sequence[Path]) -> app.CharmmParameterSet:
         try:
             return app.CharmmParameterSet(*names)
         except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
+            cause = cause_of(error)
     raise ValueError(f"cannot read the parameters in {', '.join(map(str, paths))} ({cause})")
 
 

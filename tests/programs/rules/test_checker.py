@@ -70,6 +70,7 @@ def test_every_integrators_program_obeys_the_rules(constraints, kind, energies, 
     assert sum(map(len, variable_names(integrator))) == sum(map(len, released)) + 2 * (not energies)
 
 
+@pytest.mark.extended
 @given(energy=ENERGIES, splitting=st.sampled_from(SPLITTINGS), update=UPDATES, dimension=st.integers(1, 3))
 def test_every_program_of_walkers_obeys_the_rules(energy, splitting, update, dimension):
     walkers = gke.Walkers("x^2", 120, 1, 0.1, energy, splitting=splitting, momentum_update=update)

@@ -9,10 +9,10 @@ from scipy import signal, stats
 
 from openmm_gke.analysis import Estimate
 from openmm_gke.studies.bias import runs
-from openmm_gke.studies.bias.inference import Findings, is_clear, margin
+from openmm_gke.studies.bias.inference import Findings, bound, is_clear, margin
 from openmm_gke.studies.bias.runs import EXACT, Average, Run
 from openmm_gke.studies.bias.schedule import next_run
-from openmm_gke.studies.bias.segments import Segment
+from openmm_gke.studies.bias.stretches import Stretch
 
 
 def findings(means, error=0.01, unit="", **options):
@@ -40,11 +40,11 @@ def coverage(seeds=150):
     return stats.binom.cdf(np.sum([row for row in hits if row], axis=0), seeds, 0.95)
 
 
+@pytest.mark.extended
 def test_intervals_cover_after_a_start_far_from_equilibrium():
     assert coverage().min() > 1e-3
 
 
-@pytest.mark.extended
 def test_control_they_miss_if_only_a_fixed_tenth_is_left_out(monkeypatch):
     monkeypatch.setattr(runs, "equilibration", lambda values: values.shape[1] // 10)
     assert np.min(coverage()) < 1e-3
@@ -99,6 +99,43 @@ def test_the_longest_step_is_never_beyond_the_data_or_a_failure():
     assert findings({h: 0.1 * h**2 for h in STEPS}, error=1e-6).longest_step(0.9) == pytest.approx(3, rel=1e-4)
 
 
+def too_long(order, steps, size, offset=0, trials=120):
+    """Return the share of the named steps whose bias is beyond a tolerance of 3, and the share that are named."""
+    rng, named = np.random.default_rng(0), []
+    for _ in range(trials):
+        means = {EXACT: rng.normal()} | {h: offset + size * h**order + rng.normal() for h in steps}
+        named.append(findings(means, error=1).longest_step(3))
+    return np.mean(size * np.array(named) ** order > 3), np.mean(np.array(named) > 0)
+
+
+def at_most_one_in_twenty(share, trials=120):
+    return stats.binom.sf(round(share * trials) - 1, trials, 0.05) > 1e-3
+
+
+@pytest.mark.one_case_in(3)
+@pytest.mark.parametrize(
+    ("order", "steps", "size", "offset"),
+    [(1, (1, 2), 5, 0), (1, (1, 2, 3), 2, 0), (1, (1, 2, 3, 4), 2, 12), (2, (1, 2), 5, 0), (2, (1, 2, 4), 1, 0)],
+)
+def test_the_longest_step_covers_a_bias_of_first_order_as_well_as_one_of_second(order, steps, size, offset):
+    wrong, named = too_long(order, steps, size, offset)
+    assert at_most_one_in_twenty(wrong)
+    assert named > 0.5
+
+
+def test_control_the_law_alone_names_too_long_a_step_for_a_bias_of_first_order(monkeypatch):
+    def by_the_law_alone(self, law, tolerance):
+        return min(law.longest, math.sqrt(tolerance / bound(law.slope)))
+
+    monkeypatch.setattr(Findings, "_longest_by_the_law", by_the_law_alone)
+    assert not at_most_one_in_twenty(too_long(1, (1, 2), 5)[0])
+
+
+def test_no_fit_names_a_step_that_was_measured_to_fail(monkeypatch):
+    monkeypatch.setattr(Findings, "_longest_by_the_law", lambda *_: 2.5)
+    assert findings({1: 0.5, 2: 2, 3: 4.5}).longest_step(1) == 1
+
+
 def test_angles_differ_across_the_jump():
     assert findings({EXACT: 3.1, 1: -3.1}, unit="rad").difference(1).mean == pytest.approx(2 * math.pi - 6.2)
 
@@ -118,6 +155,6 @@ def test_frames_stay_evenly_spaced_when_they_are_thinned(monkeypatch):
     for length in (1, 333, 900, 5000, 77):
         frames = run.make_room(length)
         times = now + run.thinning * np.arange(1, frames + 1)
-        run.add([Segment(times[None], [True] * frames, frames, "", 1, 1, [])] * 2, frames, 1)
+        run.add([Stretch(times[None], [True] * frames, frames, "", 1, 1, [])] * 2, frames, 1)
         now = times[-1]
     assert set(np.diff(run.values).ravel()) == {run.thinning} and 500 <= run.frames <= 1000

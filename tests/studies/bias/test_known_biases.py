@@ -34,7 +34,6 @@ def test_it_finds_the_bias_that_quadrature_gives(platform):
     assert verdicts(result)[2].startswith("biased by")
 
 
-@pytest.mark.extended
 def test_control_with_the_users_own_integrator_as_the_reference_it_misses(monkeypatch):
     spend = measurement.Measurement.spend
     monkeypatch.setattr(measurement.Measurement, "spend", lambda m, budget, _, *rest: spend(m, budget, m.own, *rest))
@@ -42,6 +41,7 @@ def test_control_with_the_users_own_integrator_as_the_reference_it_misses(monkey
     assert errors_off(result.bias("cos"), middle_cosine_bias(2)) > TOLERANCE
 
 
+@pytest.mark.extended
 def test_langevin_middle_has_no_bias_in_a_harmonic_well_until_it_blows_up():
     result = measure(particles("x^2/2", middle(1)), [1, 1.8, 2.2], frames=3000)
     found = verdicts(result)

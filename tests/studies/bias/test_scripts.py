@@ -28,7 +28,7 @@ import openmm_gke as gke
 from openmm_gke import analysis
 from openmm_gke.runs.setup import Setup
 from openmm_gke.studies.bias.dynamics import Dynamics
-from openmm_gke.studies.bias.segments import Start, Subject, run_segment
+from openmm_gke.studies.bias.stretches import Start, Subject, run_stretch
 
 
 class Euler(openmm.CustomIntegrator):
@@ -90,8 +90,8 @@ def test_a_thermostats_own_state_outlasts_the_rounds():
     """Nosé-Hoover has no seed, and no noise. Two runs from one state can differ only if rounds lose something."""
     simulation = simulate(oscillators(), openmm.NoseHooverIntegrator(TEMPERATURE, 1, 0.05))
     arguments = Subject(Setup.of(simulation, None, None), {}), Dynamics(simulation.integrator), 0.05
-    whole, first = (run_segment(*arguments, Start(), frames, 1, [1]) for frames in (6, 3))
-    second = run_segment(*arguments, Start(first.end, True), 3, 1, [2])
+    whole, first = (run_stretch(*arguments, Start(), frames, 1, [1]) for frames in (6, 3))
+    second = run_stretch(*arguments, Start(first.end, True), 3, 1, [2])
     assert second.values == pytest.approx(whole.values[:, 3:], rel=1e-6)
     assert measure(simulation, frames=300).rows
 
@@ -126,7 +126,7 @@ def test_a_box_that_becomes_too_small_is_not_blamed_on_the_step():
     simulation.context.setParameter("MonteCarloPressure", 1e12)
     subject = Subject(Setup.of(simulation, None, None), {})
     with pytest.raises(openmm.OpenMMException, match="periodic box"):
-        run_segment(subject, Dynamics(simulation.integrator), 0.02, Start(), 1000, 1, [1])
+        run_stretch(subject, Dynamics(simulation.integrator), 0.02, Start(), 1000, 1, [1])
 
 
 @pytest.mark.extended

@@ -1,0 +1,1 @@
+"""What is known about a System's Forces and force groups. It knows no integrator."""

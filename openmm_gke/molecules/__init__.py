@@ -1,0 +1,1 @@
+"""What bonds and positions say about a molecule. Guides, jumps and reports all read it."""
