@@ -3,18 +3,16 @@
 Each version runs in a process of its own, and the two take turns. Keep the machine otherwise idle.
 """
 
-import io
-import multiprocessing
-import os
-import subprocess
+import functools
 import sys
-import tarfile
-import tempfile
 import time
-import warnings
-from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
+from common import report, simulation_of, water
+from openmm import app
+from revisions import today_and
+
+import openmm_gke as gke
+
 FIRST_RELEASE = "faf37e4"
 ROUNDS, SECONDS_PER_ROUND = 100, 0.04
 # The system, whether there is a test, the kinetic energy, the substeps and the platform.
@@ -40,12 +38,8 @@ CASES = {
 }
 
 
+@functools.lru_cache(maxsize=1)
 def simulation_for(name):
-    from common import simulation_of, water
-    from openmm import app
-
-    import openmm_gke as gke
-
     system, is_tested, energy, substeps, platform = CASES[name]
     if system.startswith("tip"):
         model = water(steps=100, model=system)
@@ -59,41 +53,24 @@ def simulation_for(name):
     return simulation_of(model, integrator, platform, **{"Threads": "1"} if platform == "CPU" else {})
 
 
-def serve(source, pipe):
-    sys.path.insert(0, str(source))
-    warnings.simplefilter("ignore")
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # cores can differ in speed
-    while request := pipe.recv():
-        if isinstance(request, str):
-            simulation, request = simulation_for(request), 10
-        began = time.perf_counter()
-        simulation.step(request)
-        simulation.context.getState(positions=True)
-        pipe.send((time.perf_counter() - began) / request)
+def seconds_per_step(name, steps):
+    simulation, began = simulation_for(name), time.perf_counter()
+    simulation.step(steps)
+    simulation.context.getState(positions=True)
+    return (time.perf_counter() - began) / steps
 
 
 def main(revision=FIRST_RELEASE, *names):
-    from common import report
+    with today_and(revision) as pools:
 
-    with tempfile.TemporaryDirectory() as earlier:
-        archive = subprocess.run(["git", "archive", revision, "openmm_gke"], cwd=ROOT, capture_output=True, check=True)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(earlier, filter="data")
-        spawn, pipes = multiprocessing.get_context("spawn"), []
-        for source in (ROOT, earlier):
-            ours, theirs = spawn.Pipe()
-            spawn.Process(target=serve, args=(source, theirs), daemon=True).start()
-            pipes.append(ours)
-
-        def ask(request):
-            return [pipe.send(request) or pipe.recv() for pipe in pipes]
+        def ask(name, steps):
+            return [pool.submit(seconds_per_step, name, steps).result() for pool in pools]
 
         for name in names or CASES:
-            ask(name)
-            steps = max(1, round(SECONDS_PER_ROUND / ask(10)[0]))
-            report(f"{name}: time per step / {revision}", *zip(*(ask(steps) for _ in range(ROUNDS)), strict=True))
-        for pipe in pipes:
-            pipe.send(None)
+            ask(name, 10)
+            steps = max(1, round(SECONDS_PER_ROUND / ask(name, 10)[0]))
+            rounds = [ask(name, steps) for _ in range(ROUNDS)]
+            report(f"{name}: time per step / {revision}", *zip(*rounds, strict=True))
 
 
 if __name__ == "__main__":

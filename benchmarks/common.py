@@ -87,11 +87,16 @@ def seconds_per_step(simulations, steps, rounds=7):
     return {name: np.array(values[1:]) for name, values in times.items()}
 
 
+def ratio_of(top, bottom):
+    """Return the ratio of the means over some rounds, and its standard error."""
+    top, bottom = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
+    ratio = top.mean() / bottom.mean()
+    return ratio, (top - ratio * bottom).std(ddof=1) / (bottom.mean() * np.sqrt(len(top)))
+
+
 def report(label, top, bottom):
     """Print the ratio of the means, with the standard error and the range over the rounds."""
-    top, bottom = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
-    ratio, rounds = top.mean() / bottom.mean(), top / bottom
-    error = (top - ratio * bottom).std(ddof=1) / (bottom.mean() * np.sqrt(len(top)))
+    (ratio, error), rounds = ratio_of(top, bottom), np.divide(top, bottom)
     print(f"{label}: {ratio:.3g} +- {error:.2g} (rounds {rounds.min():.3g} to {rounds.max():.3g})", flush=True)
 
 

@@ -10,6 +10,7 @@ from openmm import app, unit
 from openmm_gke import systems
 
 LIDOCAINE = "CCN(CC)CC(=O)Nc1c(C)cccc1C"
+NICOTINE, ACETAMIDE = "CN1CCC[C@H]1c1cccnc1", "CC(=O)N(C)CC"
 
 
 def kept(path, build):
@@ -26,41 +27,6 @@ def mixed_system(potential, cheap, solute, calculator):
     atoms = ase.Atoms(numbers=[atom.element.atomic_number for atom in solute], calculator=calculator)
     indices = [atom.index for atom in solute]
     return potential.createMixedSystem(cheap.topology, cheap.system, indices, aseAtoms=atoms, mlLongRange=False)
-
-
-def repartition(model, mass):
-    """Give the solute's hydrogens this mass, in Da, from the atoms that they are bonded to."""
-    for bond in model.topology.bonds():
-        light, heavy = sorted(bond, key=lambda atom: atom.element.mass)
-        if light.element.symbol == "H" and light.residue.name != "HOH":
-            moved = mass * unit.dalton - model.system.getParticleMass(light.index)
-            model.system.setParticleMass(light.index, mass)
-            model.system.setParticleMass(heavy.index, model.system.getParticleMass(heavy.index) - moved)
-
-
-def rotatable_torsions(topology):
-    """Return a torsion of heavy atoms, by name, for each bond that is neither in a ring nor that of an amide."""
-    around = {atom: [] for atom in topology.atoms()}
-    for first, second in topology.bonds():
-        around[first].append(second)
-        around[second].append(first)
-
-    def is_in_ring(first, second):
-        seen, edge = {first}, set(around[first]) - {second}
-        while edge:
-            seen |= edge
-            edge = {other for atom in edge for other in around[atom]} - seen
-        return second in seen
-
-    def is_amide(carbon, nitrogen):
-        return nitrogen.element.symbol == "N" and any(atom.element.symbol == "O" for atom in around[carbon])
-
-    torsions = {}
-    for b, c in topology.bonds():
-        ends = [[a for a in around[one] if a != other and a.element.symbol != "H"] for one, other in ((b, c), (c, b))]
-        if all(ends) and not (is_in_ring(b, c) or is_amide(b, c) or is_amide(c, b)):
-            torsions[f"{b.residue.name} {b.name}-{c.name}"] = [atom.index for atom in (ends[0][0], b, c, ends[1][0])]
-    return torsions
 
 
 def minimized(system, topology, positions):

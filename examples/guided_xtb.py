@@ -31,7 +31,7 @@ while not integrator.isWarmedUp():
 integrator.resetStatistics()
 
 # Each report ends a trajectory and costs an expensive evaluation, so they are picoseconds apart.
-simulation.reporters.append(app.DCDReporter("dipeptide.dcd", 5000))
+simulation.reporters.append(app.DCDReporter("dipeptide.dcd", 10_000))
 simulation.step(steps)
 statistics = integrator.getStatistics()
 print(f"{steps / 1000:g} ps took {statistics.hamiltonian_attempts} trajectories.")

@@ -10,7 +10,7 @@ import openmm
 from helpers import KT, TEMPERATURE, simulate
 
 import openmm_gke as gke
-from openmm_gke.studies import workers
+from openmm_gke import _workers as workers
 from openmm_gke.studies.bias import measurement, stretches
 
 DEPTH = 1.5  # kT

@@ -4,7 +4,7 @@
 `data/exact1.zip` holds the first format of ExactLangevinIntegrator and of `groups=`, and the same goes for it.
 So it does for `data/exact1_midway.zip`, which commit a05ff57 wrote with the argument `midway`.
 `data/guided1.zip` is from version 0.3.0, with the argument `guided`. It holds a saved guide and the runs on it.
-`data/jumps1.zip` is from version 0.5.0, with the argument `jumps`.
+`data/jumps1.zip` is from version 0.5.0, with the argument `jumps`, and so is `data/guided2.zip`, with `guide`.
 """
 
 import contextlib
@@ -204,6 +204,8 @@ def jump_files(kind):
 def files_to_store(names):
     if names == ["jumps"]:
         return in_folder("exact", jump_files(EXACT)) | in_folder("ghmc", jump_files(GHMC))
+    if names == ["guide"]:
+        return {name: text for name, text in guided_files("test").items() if name.endswith(".json")}
     if names == ["guided"]:
         return in_folder("guided/test", guided_files("test")) | in_folder("guided/force", guided_files("force"))
     if names == ["midway"]:

@@ -77,6 +77,23 @@ def expensive_chain(fault=None, atoms=range(4), size=4):
     return system, stand_in
 
 
+def with_the_python_force_of(inner, fault=None):
+    """Return a System whose only Force is the energy of `inner` as a PythonForce, and that Force's function."""
+    system, stand_in = openmm.System(), StandIn(inner, fault)
+    for atom in range(inner.getNumParticles()):
+        system.addParticle(inner.getParticleMass(atom))
+    system.addForce(force := openmm.PythonForce(stand_in))
+    force.setUsesPeriodicBoundaryConditions(inner.usesPeriodicBoundaryConditions())
+    return system, stand_in
+
+
+def turned(angle):
+    """The chain with its last atom turned about the middle bond, which lies along y. At 0 it is eclipsed."""
+    positions = CHAIN_POSITIONS.copy()
+    positions[3, [0, 2]] = 0.14 * np.cos(angle), 0.14 * np.sin(angle)
+    return positions
+
+
 def add_guide(system, cheap_system=None, positions=CHAIN_POSITIONS, **options):
     """With a small budget, and with no choice that depends on the speed of the machine."""
     defaults = {"budget": 80, "seed": 1, "correction": "test", "progress": False}

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._platforms import PLATFORMS, PRECISIONS
-from ..studies.workers import available_cores, local_processes
+from .._workers import available_cores, local_processes
 from . import values
 
 _MOST_WORKERS = 1000

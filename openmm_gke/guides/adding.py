@@ -2,31 +2,34 @@
 
 import os
 import time
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable
+from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 import openmm
 from openmm import unit
 
-from .._arguments import BOLTZMANN, Amount, Array, as_array, generator, integer, one_of, positive
+from .._arguments import BOLTZMANN, Amount, generator, integer, one_of, positive
 from .._progress import progress_bar
 from ..forces.guided import GuidedGroups, has_guide
 from ..forces.kinds import has_energy
 from ..programs.particles import checked_system
+from .assessment import assess
 from .choice import Costs, Gain, best_way, expected_gain, seconds_for
-from .elements import UNKNOWN, elements_of, name_of
 from .expensive import ExpensiveEnergy, find_expensive
+from .exploration import Exploration
+from .fit import Fit
+from .flexibility import Flexibility
+from .frames import LabelledFrames
+from .inputs import checked_positions, checked_structures, earlier_guide
 from .installation import free_groups, guide_forces, install
-from .model import Guide
-from .molecule import Molecule
+from .labelling import Labelling, Workers
+from .matching import if_it_fits
 from .region import Region
 from .report import GuideReport
 from .training import train
 
 _SMALLEST_BUDGET, _LARGEST_BUDGET = 50, 10**6  # a fit keeps a row of its equations for each evaluation
-_SAME_LENGTH = 0.12  # of a bond. Force fields agree within that, and other elements mostly do not
 
 
 def add_guide(
@@ -40,9 +43,12 @@ def add_guide(
     forces: Iterable[openmm.Force | int] | None = None,
     atoms: Iterable[int] | None = None,
     correction: str = "auto",
-    load: str | os.PathLike[str] | None = None,
+    load: GuideReport | str | os.PathLike[str] | None = None,
     progress: bool = True,
     platform: str | openmm.Platform | None = None,
+    structures: Any = None,
+    improve: GuideReport | str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
 ) -> GuideReport:
     """Edit `system` so that `ExactLangevinIntegrator` needs its expensive Forces far less often.
 
@@ -72,11 +78,18 @@ def add_guide(
         How the difference between the true energy and the guide enters. "test" puts it in the Metropolis test
         only, and "force" applies it as a slow force too. "auto" chooses, and adds no guide if none would pay.
     load
-        The file of a saved guide for the same molecule, to use instead of fitting one.
+        The file or the report of an earlier guide for the same molecule, to use instead of fitting one.
     progress
         Whether to show a progress bar.
     platform
         On which the expensive Forces are evaluated and all are timed. By default, the fastest for this size.
+    structures
+        Further positions of all atoms, in nm, that the fit must cover: a list of them, or an mdtraj Trajectory.
+    improve
+        The report or the file of an earlier guide for the same molecule and potential. The fit starts from its
+        labelled frames, and spends `budget` on more. Pass the positions at which a run did badly as `structures`.
+    executor
+        Evaluates the frames of the fit side by side. The expensive Forces must be fit to pickle.
 
     Returns
     -------
@@ -92,20 +105,35 @@ def add_guide(
     budget = integer("budget", budget, _SMALLEST_BUDGET, _LARGEST_BUDGET)
     one_of("correction", correction, ("auto", "test", "force"))
     rng = generator(seed)
-    positions, saved = _checked_positions(positions, system), None if load is None else Guide.read(Path(load))
+    positions, others_to_cover = (
+        checked_positions("positions", positions, system),
+        checked_structures(structures, system),
+    )
+    if load is not None and (improve is not None or others_to_cover):
+        raise ValueError("load= fits nothing; to fit that guide further, pass its file as improve= instead")
+    saved = None if load is None else earlier_guide("load", load)
+    earlier = None if improve is None else earlier_guide("improve", improve)
     free_groups(system)
 
     chosen = find_expensive(system, forces)
+    workers = None if executor is None or saved else Workers(executor, system, chosen, platform)
     others = [f for f in system.getForces() if has_energy(f) and not any(f.this == one.this for one in chosen)]
     expensive = ExpensiveEnergy(system, chosen, platform)
     region = Region.of(expensive.region(positions, atoms, rng), positions, expensive.box, system, others, cheap_system)
+    to_cover, flexibility = [region.structure_in(one) for one in others_to_cover], Flexibility(region)
     expensive_seconds = expensive.seconds(positions, rng)
     if saved:
-        guide = _if_it_fits(saved, region)
+        guide = if_it_fits(saved, region, "load")
     else:
+        fit, labelling = Fit(region), Labelling(expensive, region.atoms, positions, workers, expensive_seconds)
+        if rounds := if_it_fits(earlier, region, "improve").frames if earlier else ():
+            labelling.check_fit_the_potential(rounds[-1])
+            fit.add(LabelledFrames.joined(rounds))
+        exploration = Exploration(region, flexibility, to_cover, bool(rounds), kelvin, rng)
         left = budget - expensive.evaluations
         with progress_bar(desc="Fitting a guide", total=left, unit="frame", disable=not progress) as bar:
-            guide = train(expensive, region, positions, kelvin, rng, left, bar.update)
+            train(fit, exploration, labelling, left, bar.update)
+        guide = fit.guide
 
     to_time = guide_forces(guide, region, expensive.interpolation, 1)
     cheap = (seconds_for(some, system, positions, platform) for some in (to_time, others))
@@ -114,40 +142,19 @@ def add_guide(
     if way != "none":
         gain = expected_gain(way, error, costs)
         install(guide, region, system, expensive, way)
-    spent = expensive.evaluations, time.perf_counter() - began
-    gains = gain.per_evaluation, gain.per_second
-    return GuideReport(tuple(region.atoms), *spent, error, way, *gains, guide, GuidedGroups.of(system))
-
-
-def _checked_positions(given: Any, system: openmm.System) -> Array:
-    """Return a position for each particle. Virtual sites at the end, which are link atoms, may be missing."""
-    count = system.getNumParticles()
-    try:
-        positions = as_array(given)
-    except (TypeError, ValueError):
-        positions = np.empty(0)
-    if positions.ndim != 2 or positions.shape[1] != 3 or not np.isfinite(positions).all():
-        raise ValueError("positions must hold three finite coordinates for each atom")
-    if len(positions) > count or not all(map(system.isVirtualSite, range(len(positions), count))):
-        raise ValueError(f"positions has {len(positions)} atoms, and system has {count}")
-    return np.pad(positions, [(0, count - len(positions)), (0, 0)])
-
-
-def _if_it_fits(saved: Guide, region: Region) -> Guide:
-    """Return `saved`, unless it is for another molecule than that of `region`."""
-    if difference := next(_differences(saved, region), None):
-        raise ValueError(f"the saved guide is for another molecule {difference}; leave out load= to fit one")
-    return saved
-
-
-def _differences(saved: Guide, region: Region) -> Iterator[str]:
-    is_bonded, atoms = region.molecule.is_bonded, region.atoms
-    if not np.array_equal(Molecule(saved.classical, np.ones(saved.n_atoms)).is_bonded, is_bonded):
-        yield f"({saved.n_atoms} atoms) than the expensive Forces act on ({len(atoms)}), or for another order of atoms"
-    for atom, theirs, ours in zip(atoms, saved.elements, elements_of(region.molecule), strict=True):
-        if theirs != ours and UNKNOWN not in (theirs, ours):
-            yield f"in which atom {atom} is {name_of(theirs)}, and by its mass it is {name_of(ours)} here"
-    for i, j in np.argwhere(np.triu(is_bonded)).tolist():
-        there, here = saved.classical.springs[i, j][0], region.classical.springs[i, j][0]
-        if abs(there - here) > _SAME_LENGTH * here:
-            yield f"whose bond between atoms {atoms[i]} and {atoms[j]} is {there:.3g} nm long, and not {here:.3g} nm"
+    seen, kT = assess(guide, flexibility), BOLTZMANN * kelvin
+    return GuideReport(
+        atoms=tuple(region.atoms),
+        evaluations=expensive.evaluations,
+        seconds=time.perf_counter() - began,
+        error=error,
+        correction=way,
+        gain_per_evaluation=gain.per_evaluation,
+        gain_per_second=gain.per_second,
+        _guide=guide,
+        _groups=GuidedGroups.of(system),
+        worst_error=seen.worst_error / kT,
+        worst_conformer=seen.worst_conformer,
+        barrier_error=seen.barrier_error / kT,
+        unseen=seen.unseen,
+    )

@@ -14,7 +14,7 @@ from ..forces.lending import system_with_only
 
 _LARGEST_ERROR_FOR_THE_TEST = 3  # kT. Beyond it, stalls last for hundreds of trajectories
 # What one expensive evaluation buys, in fs. benchmarks/guides.py measures both.
-_TESTED_TIME, _KICKED_TIME = 1000, 2
+_TESTED_TIME, _KICKED_TIME = 2000, 2
 _STEP_OF_THE_REST = 2  # fs
 _WORTHWHILE = 1.3  # the integrator can gain this much with no guide, by a step longer than 1 fs
 _TIMINGS = 5
@@ -50,7 +50,7 @@ def expected_gain(way: str, error: float, costs: Costs) -> Gain:
     """Return the gain if the correction enters in this `way`, and has a standard deviation of `error` kT.
 
     >>> round(expected_gain("test", 1, Costs(0.01, 0.0001, 0)).per_second)
-    29
+    30
     """
     acceptance = math.erfc(error / 2)
     span, kept = (_TESTED_TIME, acceptance / (2 - acceptance)) if way == "test" else (_KICKED_TIME, 1)

@@ -116,11 +116,16 @@ class ExpensiveEnergy:
         self._context.setTime(_LATE_TIME)
         self._context.setStepCount(_LATE_STEP)
         later = next(filter(None, (self(positions) for _ in range(_TRIES))), None)  # a failure need not repeat
-        if not later or abs(later[0] - energy) > _NOISE + _ROUNDING * abs(energy):
+        if not later or are_different(later[0], energy):
             raise ValueError(
                 "the expensive Forces give another energy for the same positions at a later time, so no fixed guide "
                 "can follow them; name only those that depend on the positions alone, with forces="
             )
+
+
+def are_different(first: float, second: float) -> bool:
+    """Return whether two energies differ by more than two evaluations at the same positions can."""
+    return abs(first - second) > _NOISE + _ROUNDING * abs(second)
 
 
 def _parents(site: openmm.VirtualSite) -> list[int]:

@@ -13,10 +13,7 @@ from .families import families_for
 from .frames import LabelledFrames
 from .model import Guide
 from .region import Region
-from .regression import Regression
-
-_OUTLIER = 4  # times the usual miss: from here on a frame loses weight, since a solver may have gone astray
-_SPREAD_PER_MEDIAN = 1.4826  # of a Gaussian
+from .regression import HARMLESS_FORCE, Regression, weights_for
 
 
 class Fit:
@@ -33,13 +30,16 @@ class Fit:
         replaced, fitted = (self._evaluate(group, positions) for group in (REPLACED, FITTED))
         energies, forces = frames.energies - replaced[0], frames.forces - replaced[1]  # for the fitted terms to give
         misses = energies - fitted[0]
-        misses -= np.median(misses)
-        weights = np.minimum(_weights(np.abs(misses)), _weights(np.array([*map(np.linalg.norm, forces - fitted[1])])))
+        is_free = ~frames.is_held if np.count_nonzero(~frames.is_held) > 1 else np.full(len(frames), True)
+        misses -= np.median(misses[is_free])
+        force_misses = np.sqrt(np.mean((forces - fitted[1]) ** 2, axis=(1, 2)))
+        weights = np.minimum(weights_for(misses), weights_for(force_misses, HARMLESS_FORCE))
+        misses -= np.average(misses[is_free], weights=weights[is_free])
+        error = float(np.sqrt(np.cov(misses[is_free], aweights=weights[is_free])))
         if self._regression is None:
             self._regression = Regression(families_for(region.molecule, positions, region.box), region.box)
         self._regression.add(positions, energies, forces, weights)
-        error = float(np.sqrt(np.cov(misses, aweights=weights)))
-        self.guide = replace(self.guide, families=self._regression.solve(), error=error)
+        self.guide = replace(self.guide, families=self._regression.solve(), error=error, misses=misses)
         constant = float(np.average(energies - self._evaluate(FITTED, positions)[0], weights=weights))
         self.guide = replace(self.guide, constant=constant, frames=(*self.guide.frames, frames))
 
@@ -50,8 +50,3 @@ class Fit:
             context.setPositions(frame)
             states.append(context.getState(energy=True, forces=True, groups={group}))
         return np.array([*map(energy_of, states)]), np.array([*map(forces_of, states)])
-
-
-def _weights(misses: Array) -> Array:
-    limit = _OUTLIER * _SPREAD_PER_MEDIAN * np.median(misses)
-    return np.divide(limit, misses, out=np.ones_like(misses), where=misses > limit) ** 2

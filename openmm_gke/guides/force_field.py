@@ -17,6 +17,7 @@ FOURIER_ORDER = 6  # the highest in common force fields
 _CONSTRAINT_STIFFNESS = 3e5  # kJ/mol/nm²: that of a bond to hydrogen, which the fit then corrects
 HEAVIEST_HYDROGEN = 5  # Da
 _USUAL_HYDROGEN, _USUAL_HEAVY_ATOM = (0.2, 0.07), (0.32, 0.45)  # σ in nm, and ε in kJ/mol
+PAIR_ENERGY, PAIR_PARAMETERS = "gke_a/r + (gke_b + gke_c*gke_s)*gke_s; gke_s = 1/r^6", ("gke_a", "gke_b", "gke_c")
 
 Atoms = tuple[int, ...]
 
@@ -99,8 +100,8 @@ class ClassicalTerms:
             for order, (cosine, sine) in enumerate(values.reshape(-1, 2), start=1):
                 if height := math.hypot(cosine, sine):
                     torsions.addTorsion(*(atoms[i] for i in chain), order, math.atan2(sine, cosine), sign * height)
-        pairs = openmm.CustomBondForce("a/r + (b + c*s)*s; s = 1/r^6")
-        for name in "abc":
+        pairs = openmm.CustomBondForce(PAIR_ENERGY)
+        for name in PAIR_PARAMETERS:
             pairs.addPerBondParameter(name)
         for (i, j), values in self.pairs.items():
             pairs.addBond(atoms[i], atoms[j], sign * values)

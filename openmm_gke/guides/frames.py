@@ -2,11 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arguments import Array
-from .expensive import ExpensiveEnergy
+
+Label = tuple[float, Array]
+"""The true energy at a frame, and the forces on the region's atoms."""
+
+
+class Frame(NamedTuple):
+    """Positions of the region, and whether a restraint has held them away from a well."""
+
+    positions: Array
+    is_held: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,17 +24,20 @@ class LabelledFrames:
     """The first axis counts the frames, and the second the region's atoms. No guide enters them."""
 
     positions: Array
+    is_held: Array
     energies: Array
     forces: Array
 
     @classmethod
-    def of(cls, frames: Iterable[Array], expensive: ExpensiveEnergy, atoms: list[int], rest: Array) -> "LabelledFrames":
-        """Evaluate each frame of `atoms`, with the other atoms as in `rest`. Leave out those that fail."""
-        positions, energies, forces, everything = [], [], [], rest.copy()
-        for frame in frames:
-            everything[atoms] = frame
-            if result := expensive(everything):
-                positions.append(frame)
-                energies.append(result[0])
-                forces.append(result[1][atoms])
-        return cls(np.array(positions), np.array(energies), np.array(forces))
+    def of(cls, pairs: Iterable[tuple[Frame, Label | None]]) -> "LabelledFrames":
+        """Collect the frames that have a label."""
+        rows = [(*frame, *label) for frame, label in pairs if label]
+        return cls(*(np.array([row[column] for row in rows]) for column in range(4)))
+
+    @classmethod
+    def joined(cls, parts: Iterable["LabelledFrames"]) -> "LabelledFrames":
+        """Return the frames of all `parts`."""
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.energies)

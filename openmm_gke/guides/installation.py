@@ -14,10 +14,10 @@ _PREFERRED_GROUPS = [*range(FAST_GROUP + 1, 28), *range(FAST_GROUP - 1, 0, -1), 
 
 def guide_forces(guide: Guide, region: Region, interpolation: float | None, sign: int) -> list[openmm.Force]:
     """Return Forces with `sign` times G. With an `interpolation` parameter, the fitted terms fade as E's own do."""
-    fitted = guide.fitted_forces(region.atoms, f"({sign})" + ("" if interpolation is None else f"*{INTERPOLATION}"))
-    for force in fitted if interpolation is not None else ():
-        force.addGlobalParameter(INTERPOLATION, interpolation)
-    forces = [*guide.classical.without(region.kept).to_forces(region.atoms, sign), *fitted]
+    forces = guide.forces(region.atoms, region.kept, sign, "" if interpolation is None else INTERPOLATION)
+    for force in forces:
+        if INTERPOLATION in getattr(force, "getEnergyFunction", str)():
+            force.addGlobalParameter(INTERPOLATION, interpolation)
     if region.is_in_a_box:
         part_of = dict(zip(region.atoms, region.molecule.parts, strict=True))
         forces = [piece for force in forces for piece in _joining_no_molecules(force, part_of)]

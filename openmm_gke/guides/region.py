@@ -30,6 +30,8 @@ class Region:
     constraints: dict[Atoms, float]
     is_in_a_box: bool
     """Whether any Force of the System is periodic. `box` is given only if the expensive ones are."""
+    is_alone: bool
+    """Whether the System has no other atoms."""
 
     @classmethod
     def of(
@@ -47,20 +49,27 @@ class Region:
         masses = masses_of(cheap_system)[atoms]
         classical = ClassicalTerms.of(cheap_system.getForces(), atoms, cheap_system)
         molecule, kept = Molecule(classical, masses), ClassicalTerms.of(others, atoms, system)
-        _check_bonds(atoms, positions[atoms], box, classical, molecule)
+        advice = "cheap_system must describe the same atoms in the same order, with a HarmonicBondForce or constraints"
+        _check_bonds(atoms, positions[atoms], box, classical, molecule, advice)
         if not any(epsilon for _, _, epsilon in classical.atom_types.values()):  # it is in a custom Force, or nowhere
             classical.add_repulsion(masses, molecule.separations)
         constraints = {pair: length for pair, (length, _) in ClassicalTerms.of([], atoms, system).springs.items()}
-        is_in_a_box = system.usesPeriodicBoundaryConditions()
-        return cls(atoms, positions[atoms], box, molecule, classical, kept, constraints, is_in_a_box)
+        is_in_a_box, is_alone = system.usesPeriodicBoundaryConditions(), len(atoms) == system.getNumParticles()
+        return cls(atoms, positions[atoms], box, molecule, classical, kept, constraints, is_in_a_box, is_alone)
+
+    def structure_in(self, positions: Array) -> Array:
+        """Return the region's part of other `positions` of all atoms, moved to where the region lies."""
+        own = positions[self.atoms]
+        advice = "each of structures must hold the same atoms in the same order as positions, in nm and unwrapped"
+        _check_bonds(self.atoms, own, self.box, self.classical, self.molecule, advice)
+        return own - own.mean(axis=0) + self.positions.mean(axis=0)
 
 
 def _check_bonds(
-    atoms: list[int], positions: Array, box: Array | None, classical: ClassicalTerms, molecule: Molecule
+    atoms: list[int], positions: Array, box: Array | None, classical: ClassicalTerms, molecule: Molecule, advice: str
 ) -> None:
-    """Refuse a cheap System that is for another molecule, or whose bonds are in Forces that are not read."""
+    """Refuse positions of another molecule than the cheap System's. Its bonds may be in Forces that are not read."""
     distances = np.linalg.norm(nearest_image(positions[:, None] - positions, box), axis=2)
-    advice = "cheap_system must describe the same atoms in the same order, with a HarmonicBondForce or constraints"
     for i, j in np.argwhere(np.triu(molecule.is_bonded)).tolist():
         if abs(distances[i, j] / classical.springs[i, j][0] - 1) > _MOST_STRAIN:
             raise ValueError(

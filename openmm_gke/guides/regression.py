@@ -10,7 +10,11 @@ from .._arguments import Array
 from .terms import Family
 
 # The errors that count alike, in kJ/mol and kJ/mol/nm. The test sees energies only, but forces are far more numerous.
-_ENERGY_ERROR, _FORCE_ERROR = 1.0, 100.0
+_ENERGY_ERROR, _FORCE_ERROR = 0.6, 100.0
+_OWN_SHARE = 0.12  # of a coefficient's expected size, by which it differs from those of its relatives
+_OUTLIER = 4  # times the usual miss: from here on a frame loses weight, since a solver may have gone astray
+_HARMLESS_ENERGY, HARMLESS_FORCE = 10, 200  # as from a conformer that is new to the fit. The second is for a component
+_SPREAD_PER_MEDIAN = 1.4826  # of a Gaussian
 _NUMBERS_AT_ONCE = 4_000_000  # bounds the memory for the slopes of a chunk of frames
 
 
@@ -21,8 +25,7 @@ class Regression:
         self._families, self._box = families, box
         sizes = [family.coefficients.size for family in families]
         self._starts = np.cumsum([0, *sizes])
-        self._penalties = np.repeat([family.prior**-2 for family in families], sizes)
-        self._matrix, self._vector = np.zeros((sum(sizes), sum(sizes))), np.zeros(sum(sizes))
+        self._matrix, self._vector = linalg.block_diag(*map(_penalties, families)), np.zeros(sum(sizes))
         self._rows: list[Array] = []  # for each frame: its weight, its energy, and the energy of each function
 
     def add(self, frames: Array, energies: Array, forces: Array, weights: Array) -> None:
@@ -50,15 +53,37 @@ class Regression:
         self._vector[indices] += block.T @ (scale[:, None] * forces).ravel()
 
     def solve(self) -> list[Family]:
-        """Return the families with the coefficients that fit all frames so far."""
-        weights, rows = np.hsplit(np.vstack(self._rows), [1])
-        rows = (rows - np.average(rows, axis=0, weights=weights[:, 0])) * np.sqrt(weights) / _ENERGY_ERROR
-        energies, design = rows[:, 0], np.ascontiguousarray(rows[:, 1:])
-        matrix = design.T @ design + self._matrix
-        matrix[np.diag_indices_from(matrix)] += self._penalties
-        solution = linalg.cho_solve(linalg.cho_factor(matrix, overwrite_a=True), design.T @ energies + self._vector)
+        """Return the families with the coefficients that fit all frames so far.
+
+        The energies are weighed anew by what is left of their misses. A frame that came with a large miss may have
+        been the first of a conformer, and no outlier.
+        """
+        weights, energies, design = np.hsplit(np.vstack(self._rows), [1, 2])
+        misses = energies[:, 0] - design @ self._solution(weights, energies, design)
+        solution = self._solution(weights_for(misses - np.median(misses))[:, None], energies, design)
         parts = zip(self._families, np.split(solution, self._starts[1:-1]), strict=True)
         return [replace(family, coefficients=part.reshape(family.coefficients.shape)) for family, part in parts]
+
+    def _solution(self, weights: Array, *columns: Array) -> Array:
+        scale = np.sqrt(weights) / _ENERGY_ERROR
+        energies, design = (scale * (one - np.average(one, axis=0, weights=weights[:, 0])) for one in columns)
+        matrix = design.T @ design + self._matrix
+        return linalg.cho_solve(linalg.cho_factor(matrix, overwrite_a=True), design.T @ energies[:, 0] + self._vector)
+
+
+def _penalties(family: Family) -> Array:
+    """Return the inverse of the coefficients' expected covariance. Relatives share most of their variance."""
+    sets, functions = family.coefficients.shape
+    relatives = np.arange(sets) if family.relatives is None else family.relatives
+    correlation = (relatives[:, None] == relatives) + _OWN_SHARE**2 * np.eye(sets)
+    return np.kron(np.linalg.inv(correlation), np.eye(functions)) / family.prior**2
+
+
+def weights_for(misses: Array, harmless: float = _HARMLESS_ENERGY) -> Array:
+    """Return a weight for each frame. It is 1, unless the frame's miss is far larger than usual, and not `harmless`."""
+    sizes = np.abs(misses)
+    limit = max(harmless, _OUTLIER * _SPREAD_PER_MEDIAN * float(np.median(sizes)))
+    return np.divide(limit, sizes, out=np.ones_like(sizes), where=sizes > limit) ** 2
 
 
 def _by_set(values: Array, sets: Array) -> Array:

@@ -1,13 +1,16 @@
 """What `add_guide` tells its caller."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .._tables import bullets
+from .._tables import bullets, some_of
 from ..forces.guided import GuidedGroups
 from .model import Guide
+from .storage import save_guide
 
+_MOST_UNSEEN = 5
 _CHOICES = {
     "test": "The guide moves the atoms, and the expensive energy enters the Metropolis test only.",
     "force": "The guide moves the atoms, and the expensive Forces correct it every few femtoseconds. With the test "
@@ -37,21 +40,30 @@ class GuideReport:
     """The same in time."""
     _guide: Guide = field(repr=False)
     _groups: GuidedGroups | None = field(repr=False)
+    worst_error: float = math.nan
+    """The error in the worst conformer, in kT, with that of its energy against the others'. NaN if it is not known."""
+    worst_conformer: str = ""
+    """Which that is. It is empty if none is worse than the whole."""
+    barrier_error: float = math.nan
+    """The error on frames that were held between conformers, as an umbrella holds them, in kT. NaN with none."""
+    unseen: tuple[str, ...] = ()
+    """The conformers and isomers that no frame of the fit covers, apart from those with an inverted stereocentre."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the guide to a file, which `add_guide(..., load=path)` reads.
+        """Write the guide and its labelled frames to a file, for `load=` or `improve=` of `add_guide`.
 
         Parameters
         ----------
         path
             Of the file, which is JSON.
         """
-        self._guide.save(Path(path))
+        save_guide(self._guide, Path(path))
 
     def __str__(self) -> str:
         items = [
             f"Spent: {self.evaluations} expensive evaluations, and {self.seconds:.0f} s.",
-            f"Remaining error: {self.error:.2g} kT, on frames that the fit had not seen.",
+            self._errors(),
+            self._coverage(),
             f"Choice: {_CHOICES[self.correction]}",
         ]
         if self._groups:
@@ -65,3 +77,16 @@ class GuideReport:
                 "selects force groups must add both.",
             ]
         return "\n".join([f"A guide for {len(self.atoms)} atoms:", *bullets(items)])
+
+    def _errors(self) -> str:
+        text = f"Remaining error: {self.error:.2g} kT, on frames that the fit had not seen."
+        if self.worst_conformer:
+            text += f" It is {self.worst_error:.2g} kT in the worst conformer, which has {self.worst_conformer}."
+        if math.isfinite(self.barrier_error):
+            text += f" On the barriers between conformers it is {self.barrier_error:.2g} kT."
+        return text
+
+    def _coverage(self) -> str:
+        if not self.unseen:
+            return "Coverage: the fit has seen each well of each rotatable bond, amide, ring and amine that it found."
+        return f"Not seen by the fit: {some_of(self.unseen, _MOST_UNSEEN)}. To cover one, pass it in structures=."

@@ -4,35 +4,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arguments import Array
-from .dynamics import TrainingDynamics
-from .expensive import ExpensiveEnergy
+from .exploration import Exploration
 from .fit import Fit
-from .frames import LabelledFrames
-from .model import Guide
-from .region import Region
+from .labelling import Labelling
 
 # The shares of the budget. The last round measures the error before it joins the fit.
-_ROUNDS = (0.1, 0.15, 0.25, 0.3, 0.2)
+_ROUNDS, _ROUNDS_TO_IMPROVE = (0.1, 0.15, 0.25, 0.3, 0.2), (0.3, 0.35, 0.35)
+_FOCUSED_ROUNDS = 2  # the last ones, in which the guide can tell the likely conformers
 _FEWEST_FRAMES = 3
 
 
 def train(
-    expensive: ExpensiveEnergy,
-    region: Region,
-    positions: Array,
-    temperature: float,
-    rng: np.random.Generator,
-    budget: int,
-    on_frame: Callable[[], object],
-) -> Guide:
-    """Return a guide for `region` after `budget` evaluations at most. The other atoms stay at `positions`."""
-    fit = Fit(region)
-    for count in np.diff(np.rint(budget * np.cumsum([0, *_ROUNDS])).astype(int)):
-        drawn = TrainingDynamics(fit.guide, region, temperature, rng).draw(count, on_frame)
-        frames = LabelledFrames.of(drawn, expensive, region.atoms, positions)
-        if (kept := len(frames.energies)) < max(_FEWEST_FRAMES, count / 10):
-            cause = expensive.failure or "the dynamics of cheap_system blows up; minimize the energy first"
-            raise ValueError(f"{count - kept} of {count} training frames failed: {cause}")
+    fit: Fit, exploration: Exploration, labelling: Labelling, budget: int, on_labels: Callable[[int], object]
+) -> None:
+    """Add `budget` frames at most to `fit`."""
+    shares = _ROUNDS_TO_IMPROVE if fit.guide.frames else _ROUNDS
+    for place, count in enumerate(np.diff(np.rint(budget * np.cumsum([0, *shares])).astype(int))):
+        frames = labelling(exploration.draw(fit.guide, count, len(shares) - place <= _FOCUSED_ROUNDS), on_labels)
+        if len(frames) < max(_FEWEST_FRAMES, count / 10):
+            cause = labelling.expensive.failure or "the dynamics of cheap_system blows up; minimize the energy first"
+            raise ValueError(f"{count - len(frames)} of {count} training frames failed: {cause}")
         fit.add(frames)
-    return fit.guide

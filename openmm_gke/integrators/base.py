@@ -48,6 +48,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
     # What Python adds is a cache or a courtesy, and a copy starts from these defaults.
     _given: GivenSystem | None = None
     _binding: weakref.ref[Binding] | None = None
+    _latest_jump_memory: JumpMemory | None = None  # OpenMM cannot read per-DOF variables once the Context has gone
     _temperature_changes = 0
 
     @staticmethod
@@ -102,6 +103,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         binding = self._binding() if self._binding else None
         if binding is None and (binding := binding_of(self)):
             self._binding = weakref.ref(binding)
+            self._latest_jump_memory = binding.jump_memory if self._description.jumps else None
         return binding
 
     def _required_binding(self) -> Binding:
@@ -186,7 +188,7 @@ class KineticIntegrator(openmm.CustomIntegrator):
         if not (jumps := self._description.jumps):
             return None
         binding = self._bound()
-        return binding.jump_memory if binding else JumpMemory(self, jumps)
+        return binding.jump_memory if binding else self._latest_jump_memory or JumpMemory(self, jumps)
 
     def getStatistics(self) -> Statistics:
         """Return the `Statistics`: the acceptance of both parts, the frozen fraction, and the jumps of each bond."""

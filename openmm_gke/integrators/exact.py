@@ -48,8 +48,8 @@ class ExactLangevinIntegrator(KineticIntegrator):
         One of `openmm_gke.kinetic`. The default is `Quadratic()`. Constrained atoms stay quadratic.
     groups
         Multiple time steps: pairs of a force group and its evaluations in one inner step. A group with a count of 0
-        gives no force, and enters the test only. The default, "auto", is what `prepare_system` and `add_guide` have
-        set up, if anything. An empty list switches them off.
+        enters the test only, apart from a few short proposals that end stalls. The default, "auto", is what
+        `prepare_system` and `add_guide` have set up, if anything. An empty list switches them off.
     jumps
         `Jumps` that turn bonds over their barriers, between proposals. The warm-up ends by learning which pay. If
         many do, proposals are shorter than the interval, unless `setInterval` has set it.

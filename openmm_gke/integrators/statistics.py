@@ -39,7 +39,7 @@ class Statistics:
     steps: int
     """The steps that the script has asked for."""
     hamiltonian_attempts: int
-    """Proposals of Hamiltonian dynamics that were put to the Metropolis test."""
+    """Proposals of Hamiltonian dynamics that were put to the Metropolis test, less a guide's corrected ones."""
     hamiltonian_accepted: int
     """Those that passed it."""
     nonfinite_proposals: int

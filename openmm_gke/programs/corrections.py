@@ -3,24 +3,35 @@
 A correction with a count of 0 gives no force. The energy at the end of one trajectory then serves as that at the
 start of the next, so each costs one evaluation. A correction that is not integrated is not evaluated at all, which
 lets Python run the warm-up without it.
+
+Such a run stalls where the true energy lies far below the guide's, since every long trajectory ends far above. So a
+few trajectories are corrected ones: they are short, and follow the true forces. Chance alone picks them, so the run
+is a mixture of two exact moves. To pick them after many rejections would not be exact.
 """
 
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 
 import sympy
-from sympy import Symbol
+from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from .._formulas.functions import let, select, step
+from .._formulas.functions import indicator, let, minimum, select, step
 from . import variables as var
 from .equations import is_finite
+from .levels import Level
 from .potential import SplitPotential
+from .stages import IS_WARMING_UP
 
 SAME_PLACE = 1e-5  # nm. A projection onto the constraints moves a sound start by less, even in single precision
 # kT. No correction outweighs such an error, and it is spared positions that have blown up. The reversed trajectory
 # has the opposite error and is rejected too, so detailed balance holds.
 _BLOWN_UP = 1e3
 _ABOVE_ANY = 1e20  # kJ/mol: stands for a correction that is not finite, so that any proposal with a finite one passes
+
+CORRECTED_SHARE, CORRECTED_STEPS = 1 / 40, 8  # of the trajectories, and their inner steps
+# Of the guide's step. Nothing has tuned it to the true forces, so it varies from one such trajectory to the next.
+_SHORTEST_STEP, _LONGEST_STEP = 0.4, 0.9
 
 
 class CorrectedPotential(SplitPotential):
@@ -36,6 +47,35 @@ class CorrectedPotential(SplitPotential):
         """Whether a group with a count of 0 is integrated. A block for each would slow OpenMM's first step manyfold."""
         groups = self._plan.groups_without_force
         return sympy.Add(*(self._is_excluded(group, var.excluded_groups) for group in groups)) < len(groups)
+
+    @property
+    def is_corrected(self) -> Boolean:
+        return var.IS_CORRECTED if self._plan.groups_without_force else sympy.false
+
+    def draw_kind_of_trajectory(self) -> None:
+        if not self._plan.groups_without_force:
+            return
+        program, count, time = self._program, var.n_drifts, var.mean_drift_time
+        is_possible = (var.tuned_time > 0) & ~IS_WARMING_UP & ~var.IS_FORFEITED & self._is_any_tested
+        # With no block, a forfeit draws the same momenta as the trajectory that it stands for.
+        program.set_global(var.is_due, 1 + indicator(is_possible) * step(CORRECTED_SHARE - var.uniform))
+        is_corrected, factor = (
+            indicator(var.IS_CORRECTED),
+            _SHORTEST_STEP + (_LONGEST_STEP - _SHORTEST_STEP) * var.uniform,
+        )
+        most = CORRECTED_STEPS * self._plan.drifts_per_substep
+        program.set_global(count, select(is_corrected, minimum(count, most), count))
+        program.set_global(time, time * select(is_corrected, factor, 1))
+
+    def forces_of(self, level: Level) -> Iterator[Expr]:
+        """A corrected trajectory adds to the slowest level, but not to its small kicks at the two ends.
+
+        That is still a palindrome. Two more blocks would delay OpenMM's first step by many seconds.
+        """
+        yield from super().forces_of(level)
+        with self._program.when(self.is_corrected if level == self._plan.levels[-1] else sympy.false):
+            for group in self._plan.groups_without_force:
+                yield self._unless_excluded("f", group, var.excluded_groups_per_dof)
 
     def _add_groups_without_force(self, total: Symbol) -> None:
         """They enter in `add_correction`."""

@@ -32,7 +32,7 @@ class ExactStepWriter(Writer[SelfTuningPlan]):
         program.set_flag(var.is_due, var.steps_to_wait <= 0)
         with program.when(var.is_due > 0):
             self._observer.observe(sympy.true)
-            self._move(WarmUp(program, self._plan.drifts_per_substep))
+            self._move(WarmUp(program, self._plan.drifts_per_substep, self._potential.is_corrected))
             self._observer.report_kinetic_energy()
         program.add_to(var.steps_to_wait, -1)
         program.add_to(var.steps, 1)
@@ -41,6 +41,7 @@ class ExactStepWriter(Writer[SelfTuningPlan]):
     def _move(self, warm_up: WarmUp) -> None:
         """Run F, H and F. With half of F on each side the step is its own reverse, which switching moves rely on."""
         h, damping = warm_up.choose_trajectory()
+        self._potential.draw_kind_of_trajectory()
         self._momenta.set_damping(damping / 2)
         self._momenta.refresh(damping / 2, is_observed=True)
         with self._test.around_trajectory(warm_up.learn):

@@ -92,12 +92,13 @@ class MetropolisTest(Acceptance):
         self._program.set_global(var.accepted, is_finite(var.energy_error) * metropolis(var.energy_error, coin))
 
     def _count(self) -> None:
-        """Add the decision to the statistics."""
+        """Add the decision to the statistics. A corrected trajectory would make a stalled run look healthy."""
         program = self._program
         program.set_global(var.rejections_in_a_row, select(var.accepted, 0, var.rejections_in_a_row + 1))
-        program.add_to(var.hamiltonian_tests, 1)
-        program.add_to(var.hamiltonian_rejections, 1 - var.accepted)
-        program.add_to(var.hamiltonian_rejection_sum, rejection_probability(var.energy_error))
+        with program.when(~self._potential.is_corrected):
+            program.add_to(var.hamiltonian_tests, 1)
+            program.add_to(var.hamiltonian_rejections, 1 - var.accepted)
+            program.add_to(var.hamiltonian_rejection_sum, rejection_probability(var.energy_error))
         program.add_to(var.nonfinite_proposals, 1 - is_finite(var.energy_error))
 
 

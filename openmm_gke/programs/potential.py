@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 
+import sympy
 from sympy import Expr, Symbol
+from sympy.logic.boolalg import Boolean
 
 from .._formulas.functions import floor, let, remainder, select
 from . import variables as var
@@ -30,6 +32,14 @@ class Potential:
 
     def evaluate_at_end(self) -> None:
         """Bring them up to date after a drift."""
+
+    def draw_kind_of_trajectory(self) -> None:
+        """Decide whether the next trajectory is a corrected one, and then shorten it."""
+
+    @property
+    def is_corrected(self) -> Boolean:
+        """Whether groups with a count of 0 give their force in this trajectory."""
+        return sympy.false
 
     def add_correction(self) -> None:
         """Add to a trajectory's error the change of any energy that `energy` leaves out."""

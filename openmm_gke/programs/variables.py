@@ -107,7 +107,7 @@ TUNING = [
 # ExactLangevinIntegrator's schedule.
 interval = variable("interval")  # in steps, or 0 for the default. Python's step() shortens it for one trajectory
 steps_to_wait = variable("wait")  # until the next trajectory
-is_due = variable("is_due")  # 1 in a step that runs one
+is_due = variable("is_due")  # 1 in a step that runs one, or 2 if that is a corrected one
 idle_steps_left = variable("to_come")  # that follow this step in the same call
 velocities_set_aside = variable("is_held")  # 1 while a scratch variable keeps them through idle steps
 n_drifts, mean_drift_time = variable("count"), variable("span")  # of the latest trajectory
@@ -118,6 +118,7 @@ FORCES_MAY_CHANGE = trust < int(Trust.FORCES_CONSTANT)
 FORCES_MAY_ACT = trust < int(Trust.NOTHING_TO_UPDATE)
 ON_CPU, ON_GPU = on_cpu > 0, on_cpu <= 0
 ACCEPTED, REJECTED = accepted > 0, accepted <= 0
+IS_CORRECTED = is_due > 1
 STALE, OBSERVED = is_stale > 0, is_observed > 0
 FIRST_STEP, FIRST_HALF = steps <= 0, in_second_half <= 0
 

@@ -7,6 +7,7 @@ the floor. Every fourth trial measures the floor, at half the step.
 
 import sympy
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
 from .._formulas.functions import floor, indicator, let, maximum, minimum, select, step
 from . import stages
@@ -64,10 +65,13 @@ def _blow_up_weight(error_size: Expr) -> Expr:
 
 
 class WarmUp:
-    """Records the choice of each trajectory, and what is learnt from it. An inner step has `drifts_per_substep`."""
+    """Records the choice of each trajectory, and what is learnt from it. An inner step has `drifts_per_substep`.
 
-    def __init__(self, program: Program, drifts_per_substep: int) -> None:
-        self._program, self._drifts_per_substep = program, drifts_per_substep
+    A trajectory that `is_corrected` has another step, and so tells nothing about the tuned one.
+    """
+
+    def __init__(self, program: Program, drifts_per_substep: int, is_corrected: Boolean) -> None:
+        self._program, self._drifts_per_substep, self._is_corrected = program, drifts_per_substep, is_corrected
 
     def choose_trajectory(self) -> tuple[Expr, Expr]:
         """Set the number of drifts and the steps to wait. Return a drift's time, and friction times time."""
@@ -114,7 +118,7 @@ class WarmUp:
         # This has the mean of min(1, exp(−error)) in equilibrium, and less noise.
         acceptance = let(2 * sympy.exp(-size) / (1 + sympy.exp(-size)))
         # From the last stage to the first, since each can end by starting a later one.
-        with program.when(~IS_WARMING_UP):
+        with program.when(~IS_WARMING_UP & ~self._is_corrected):
             note_acceptance(program, acceptance, _blow_up_weight(size))
         with program.when(IS_WARMING_UP & ~IS_SETTLING):
             with program.when(_AT_HALF_STEP):

@@ -14,7 +14,7 @@ from .._arguments import integer
 from .._files import write_atomically
 from .._platforms import platform_name
 from .._progress import progress_bar
-from .workers import ThisProcess, as_they_end, available_cores, local_processes
+from .._workers import ThisProcess, as_they_end, available_cores, local_processes
 
 # Raise this when a batch would give a different result for the same settings.
 _BATCH_FORMAT = 1

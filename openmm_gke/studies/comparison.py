@@ -13,6 +13,7 @@ from openmm import unit
 from .._arguments import Amount, generator, integer, new_seed, non_negative, positive, thermal_energy
 from .._on_demand import Figure
 from .._tables import with_error
+from .._workers import results_of, submit
 from ..analysis import Estimate, estimate
 from ..analysis.observables import ANGLE, Observable, label_of, unit_of
 from ..kinetic import KineticEnergy, Quadratic
@@ -24,7 +25,7 @@ from .recording import checked_observables
 from .replicas import Candidate, Replica, Sampler, prepare, prepare_self_tuning, run_replica
 from .results import Row, StudyResult
 from .tuning import random_state_kept
-from .workers import pool_for, results_of, submit
+from .workers import pool_for
 
 BASELINE, LANGEVIN, EXACT = "quadratic", "LangevinMiddle", "ExactLangevin"
 _CONTROL = " as a mass"

@@ -47,7 +47,7 @@ def _quickly(monkeypatch):
     """Work stays in this process, and a figure is a few bytes."""
     from contextlib import nullcontext
 
-    from openmm_gke.studies.workers import ThisProcess
+    from openmm_gke._workers import ThisProcess
 
     monkeypatch.setattr("openmm_gke.cli.options.local_processes", lambda workers: nullcontext(ThisProcess()))
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"Matplotlib"))

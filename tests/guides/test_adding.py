@@ -7,7 +7,7 @@ import numpy as np
 import openmm
 import pytest
 from helpers import KT, TEMPERATURE, simulate
-from stand_ins import CHAIN_POSITIONS, StandIn, add_guide, chain, expensive_chain, torsion
+from stand_ins import CHAIN_POSITIONS, StandIn, add_guide, chain, expensive_chain, torsion, turned
 
 from openmm_gke import systems
 from openmm_gke.guides.choice import Costs, best_way
@@ -39,13 +39,6 @@ def test_the_budget_holds_and_the_report_counts_it():
     assert report.atoms == (0, 1, 2, 3)
     for part in ("61 expensive evaluations", f"{report.error:.2g} kT", "test only", "Expected gain", "not physical"):
         assert part in " ".join(str(report).split())
-
-
-def turned(angle):
-    """The chain with its last atom turned about the middle bond, which lies along y."""
-    positions = CHAIN_POSITIONS.copy()
-    positions[3, [0, 2]] = 0.14 * np.cos(angle), 0.14 * np.sin(angle)
-    return positions
 
 
 def test_the_fit_covers_basins_beyond_barriers_that_the_start_never_crosses():
@@ -181,6 +174,11 @@ REFUSALS = {
     "another order of atoms": (None, {"cheap_system": chain(atoms=[0, 3, 1, 2])}, "same atoms in the same order"),
     "a small cheap System": (None, {"cheap_system": systems.double_well_1d().system}, "has no atom 3"),
     "no cheap System": (None, {"cheap_system": "amber14"}, "must be a second openmm.System"),
+    "a structure of too few atoms": (None, {"structures": [CHAIN_POSITIONS[:3]]}, "each of structures has 3 atoms"),
+    "a structure in angstrom": (None, {"structures": 10 * CHAIN_POSITIONS}, "1.5 nm apart; each of structures"),
+    "a file as structures": (None, {"structures": "conformers.pdb"}, "each of structures must hold three"),
+    "structures with no fit": (None, {"structures": [CHAIN_POSITIONS], "load": "guide.json"}, "as improve= instead"),
+    "no executor": (None, {"executor": 4}, "executor must be"),
     "no bonds to read": (None, {"cheap_system": chain(is_true=True)}, "HarmonicBondForce or constraints"),
 }
 
@@ -206,13 +204,16 @@ def test_a_force_that_fails_on_nearly_every_frame_is_refused():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda data: data.update(format=2), "has format 2"),
+        (lambda data: data.update(format=3), "has format 3"),
+        (lambda data: data["frames"][0].update(forces=data["frames"][1]["forces"]), "frames are incomplete"),
+        (lambda data: data["frames"][0].update(energies="no base 64"), "damaged"),
+        (lambda data: data["misses"].pop(), "damaged"),
         (lambda data: data.update(kind="run"), "no saved guide"),
         (lambda data: data["families"][0]["coefficients"].pop(), "damaged"),
         (lambda data: data["families"][0]["widths"].__setitem__(0, 0), "damaged"),
         (lambda data: data["families"][0]["atoms"][0].__setitem__(0, -1), "damaged"),
         (lambda data: data.update(error=float("nan")), "damaged"),
-        (lambda data: data.update(atoms=5, elements=[6] * 5), "for another molecule"),
+        (lambda data: data.update(atoms=5, elements=[6] * 5, format=1), "for another molecule"),
         (lambda data: data.update(error=-5), "its error is -5"),
         (lambda data: data.update(elements=[6]), "damaged"),
         (lambda data: data["families"][0]["coefficients"][0].__setitem__(0, 1e30), r"fitted coefficient is 1e\+30"),

@@ -27,7 +27,6 @@ from helpers import (
 from openmm import app, unit
 from stand_ins import (
     CHAIN_POSITIONS,
-    StandIn,
     add_guide,
     chain,
     chain_deviation,
@@ -35,24 +34,20 @@ from stand_ins import (
     expensive_chain,
     guided_chain,
     torsion,
+    with_the_python_force_of,
 )
 
 import openmm_gke as gke
 from openmm_gke.forces.groups import excluded_bits
 from openmm_gke.integrators.driving.exact_segments import IdleSegment
+from openmm_gke.programs.corrections import CORRECTED_STEPS
 
-pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:.*atoms carry", "ignore:100 proposals")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The script stops", "ignore:.*atoms carry", "ignore:The run is nearly frozen"
+)
 
 CORRECTION_GROUP = 22
 both_ways = pytest.mark.parametrize("way", ["test", "force"])
-
-
-def with_the_python_force_of(inner):
-    system = expensive_chain()[0]
-    system.removeForce(0)
-    system.addForce(force := openmm.PythonForce(stand_in := StandIn(inner)))
-    force.setUsesPeriodicBoundaryConditions(inner.usesPeriodicBoundaryConditions())
-    return system, stand_in
 
 
 @pytest.fixture(scope="module")
@@ -183,7 +178,8 @@ def test_a_call_takes_one_evaluation_for_each_trajectory_and_one_more(without_re
     simulation, stand_in = guided_chain()
     stand_in.evaluations, interval = 0, simulation.integrator.getInterval()
     simulation.integrator.step(10 * interval)
-    assert stand_in.evaluations == 11
+    plain = simulation.integrator.getStatistics().hamiltonian_attempts
+    assert stand_in.evaluations == 1 + plain + CORRECTED_STEPS * (10 - plain)
     assert interval > 1000
     assert simulation.integrator.getStatistics().hamiltonian_acceptance > 0.6
 
@@ -199,15 +195,6 @@ def test_a_poor_guide_gets_shorter_trajectories_and_no_warning_about_the_cutoff(
         warm_up(simulation)
     assert integrator.getInterval() < guided_chain()[0].integrator.getInterval() / 3
     assert integrator.getInnerStepSize() > 4 * unit.femtosecond
-
-
-def test_a_long_stall_is_reported_with_its_cure():
-    simulation, stand_in = guided_chain()
-    here = read(simulation.context)[0]
-    stand_in.fault = lambda positions: -100 * np.allclose(positions, here, atol=1e-6)
-    simulation.integrator.setInterval(20)
-    with pytest.warns(gke.LowAcceptanceWarning, match=r'larger budget=.*correction="force"'):
-        simulation.step(20 * 101)
 
 
 def test_short_calls_are_told_what_they_cost():

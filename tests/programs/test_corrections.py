@@ -29,6 +29,7 @@ from stand_ins import StandIn, wrongly_guided_oscillators
 
 import openmm_gke as gke
 from openmm_gke import kinetic
+from openmm_gke.programs.corrections import CORRECTED_STEPS
 from openmm_gke.programs.rules import drift_loop, program
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*atoms carry", "ignore:The script stops")
@@ -106,7 +107,9 @@ def test_collective_kinetic_energies_stay_exact(kind, name):
 
 
 @both_with_a_test
-def test_the_group_gives_no_force(kind, no_jitter, without_the_test):
+def test_the_group_gives_no_force(kind, no_jitter, without_the_test, monkeypatch):
+    monkeypatch.setattr("openmm_gke.programs.corrections.CORRECTED_SHARE", 0)
+
     def end(system, groups):
         integrator = integrator_for(kind, system, groups=groups)
         integrator.setFriction(0)
@@ -182,7 +185,8 @@ def test_a_trajectory_evaluates_the_group_once(kind, platform, monkeypatch, unch
     simulation.integrator.step(100)
     statistics = simulation.integrator.getStatistics()
     assert 0 < statistics.hamiltonian_accepted < statistics.hamiltonian_attempts
-    assert stand_in.evaluations == statistics.hamiltonian_attempts + 1
+    corrected = 50 - statistics.hamiltonian_attempts if kind is EXACT else 0
+    assert 0 <= stand_in.evaluations - statistics.hamiltonian_attempts - 1 <= CORRECTED_STEPS * corrected < 50
 
 
 @both_with_a_test

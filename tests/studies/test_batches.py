@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from openmm_gke import studies
-from openmm_gke.studies.workers import local_processes
+from openmm_gke._workers import local_processes
 
 SMALL = {"beta": 0.2, "step_size": 0.05, "realisations": 501}
 

@@ -17,7 +17,7 @@ from ..link.binding import Binding
 from .exact_segments import run_off_the_clock
 
 # A correction that only enters the test. Lengths are in inner steps.
-_LENGTHS, _ROUNDS = (1024, 256, 64, 16), 16
+_LENGTHS, _ROUNDS = (2048, 400, 80, 16), 16
 _COST_OF_A_CORRECTION = 200  # inner steps: usual for a neural network on a GPU, and for xTB on a CPU
 _CLEARLY_BETTER = 1.3  # so few trials give the acceptance to about this factor
 _BACK_OFF = 0.85  # of the step, at each blow-up
@@ -54,7 +54,7 @@ def _avoid_slow_blow_ups(binding: Binding) -> None:
     """Shorten the step if long trajectories on the guide blow up. The warm-up's trials are too short to show that."""
     with binding.without_corrections():
         for _ in range(_ROUNDS):
-            _acceptance(binding, _LENGTHS[0])
+            _acceptance(binding, _LENGTHS[0] // 2)
             if not abs(binding.variables[var.energy_error]) < FAR_OFF_ERROR:
                 binding.variables[var.inner_step] *= _BACK_OFF
 

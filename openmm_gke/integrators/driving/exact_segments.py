@@ -8,6 +8,7 @@ import openmm
 
 from ...forces.failures import result_or_failure
 from ...programs import variables as var
+from ...programs.variables import Trust
 from ..link.binding import Binding
 from ..link.precision import STEPS_TO_WRAP
 from ..link.snapshot import Snapshot
@@ -47,8 +48,12 @@ class IdleSegment(Segment):
         self._call_idle(steps)
 
     def _call_idle(self, steps: int) -> None:
-        if steps:
-            self._binding.variables.update({var.idle_steps_left: steps - 1, var.velocities_set_aside: 0})
+        variables = self._binding.variables
+        if self._binding.on_cpu and variables[var.trust] == Trust.NOTHING_TO_UPDATE:  # the program would only count
+            wait, counted = variables[var.steps_to_wait], variables[var.steps]
+            variables.update({var.steps_to_wait: wait - steps, var.steps: counted + steps})
+        elif steps:
+            variables.update({var.idle_steps_left: steps - 1, var.velocities_set_aside: 0})
             openmm.CustomIntegrator.step(self._binding.integrator, steps)
 
     def _check_volume_move(self, steps: int) -> int:

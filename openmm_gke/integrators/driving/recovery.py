@@ -72,14 +72,17 @@ def _is_suspicious(binding: Binding) -> bool:
 
 
 def _reaches_alarm(binding: Binding, length: int) -> bool:
-    """Look ahead: rehearse the run as it would go on, until its deficit is paid off or calls for a retune."""
+    """Look ahead: rehearse the run as it would go on, until its deficit is paid off or calls for a retune.
+
+    Corrections sit it out. As a slow force, one can fail for tens of trajectories even in equilibrium.
+    """
 
     def run() -> bool:
         while 0 < binding.variables[var.deficit] < ALARM:
             run_off_the_clock(binding, length)
         return binding.variables[var.deficit] >= ALARM
 
-    return _rehearsal(binding, run)
+    return rehearse(binding, run, with_corrections=False)
 
 
 def _is_stuck(binding: Binding, length: int) -> bool:

@@ -1,9 +1,12 @@
 """Follows ExactLangevinIntegrator's warm-up and production, and says what holds it back. It changes nothing."""
 
+import time
+from collections import deque
+
 import numpy as np
 import openmm
 
-from ..._warnings import Warned
+from ..._warnings import Warned, warn
 from ...forces.guided import has_guide
 from ...programs import variables as var
 from ...programs.stages import FLOOR_KNOWN, SETTLED, TUNED, damped_interval
@@ -18,13 +21,13 @@ from .short_calls import HANDED_IN, HandedInForces, short_call_complaint
 from .watch import solver_complaint
 
 _WINDOW = 25  # trajectories: the fewest in which an acceptance below 5% shows
-_STALL = 100  # rejections in a row. A guide that is worth having makes tens by chance
+_TESTS = var.COUNTERS.index(var.hamiltonian_tests)
 _SLOWEST = 8  # force evaluations for each step; a usual step size needs at most a few
 _USUAL_FRICTION = 10  # 1/ps. Up to here a guided script wants a thermostat; its report says that rates mean nothing
-_STALLED = (
-    f"{_STALL} proposals in a row were rejected. At these positions the forces are a poor guide to the energy that "
-    "only enters the test, so averages will converge very slowly. Call add_guide with a larger budget= and these "
-    'positions, or with correction="force". If you set groups= yourself, replace its count of 0.'
+_WAY_OUT_OF_A_STALL = (
+    " The guide is poor at these positions, so averages converge slowly. If this warning comes again and again, call "
+    "add_guide with improve= and with these positions as structures=. If you set groups= yourself, replace its count "
+    "of 0."
 )
 _UNUSED_GUIDE = (
     "The System has a guide that this integrator does not use, so the run is exact but gains nothing. Create the "
@@ -44,7 +47,7 @@ class ExactWatch:
         self._warned = Warned()
         self._window = np.zeros(len(var.COUNTERS))  # adds up single trajectories, so it outlasts resetStatistics()
         self._handed_in = HandedInForces()
-        self._rejections_in_a_row = 0
+        self._latest = deque[bool](maxlen=_WINDOW)  # whether each proposal was accepted
 
     def note_call(self, binding: Binding, steps: int) -> None:
         """Note that the script has asked for `steps` steps."""
@@ -110,15 +113,27 @@ class ExactWatch:
                 "than stepSize. Such proposals and volume moves are rejected, so positions where it raises are "
                 "sampled too seldom. getStatistics().nonfinite_proposals counts them.",
             )
-        self._rejections_in_a_row = 0 if binding.variables[var.accepted] else self._rejections_in_a_row + 1
-        if self._rejections_in_a_row >= _STALL and binding.description.plan.groups_without_force:
-            self._warned.once("frozen", _STALLED, LowAcceptanceWarning)
+        counts = np.subtract(read_counters(binding.integrator), counters_before)
+        if not counts[_TESTS]:  # a corrected trajectory
+            return
+        if binding.description.plan.corrections:
+            self._look_for_a_stall(binding)
         is_first_of_window = not self._window.any()
-        self._window += np.subtract(read_counters(binding.integrator), counters_before)
+        self._window += counts
         if is_first_of_window:
             self._judge_friction(binding, round(self._window[var.COUNTERS.index(var.steps)]))
-        if self._window[var.COUNTERS.index(var.hamiltonian_tests)] >= _WINDOW:
+        if self._window[_TESTS] >= _WINDOW:
             self._judge_window(binding)
+
+    def _look_for_a_stall(self, binding: Binding) -> None:
+        """Warn of each frozen stretch. No retune can end one, and the next may lie in another umbrella window."""
+        self._latest.append(bool(binding.variables[var.accepted]))
+        if len(self._latest) == _WINDOW and is_frozen((accepted := sum(self._latest)) / _WINDOW):
+            self._latest.clear()
+            # Python shows equal warnings once only, so each says when it came.
+            when = f"up to step {binding.context.getStepCount()}, at {time.strftime('%X')}"
+            stall = f"The run is nearly frozen: {accepted} of the {_WINDOW} proposals {when} were accepted."
+            warn(stall + _WAY_OUT_OF_A_STALL, LowAcceptanceWarning)
 
     def _judge_friction(self, binding: Binding, steps: int) -> None:
         """A trajectory of so many `steps` can outlast the friction if the script or a guide has set the interval."""
@@ -140,7 +155,7 @@ class ExactWatch:
     def _judge_window(self, binding: Binding) -> None:
         window = statistics_of(self._window.tolist())
         self._window[:] = 0
-        if is_frozen(window.hamiltonian_acceptance) and not binding.description.plan.groups_without_force:
+        if is_frozen(window.hamiltonian_acceptance) and not binding.description.plan.corrections:
             message = (
                 f"{window.hamiltonian_accepted} of the last {_WINDOW} proposals were accepted, so the simulation is "
                 "nearly frozen. If the System or the positions have changed since the warm-up, call retune()."

@@ -14,12 +14,13 @@ from openmm import app, unit
 from ..._arguments import Amount, generator, integer, new_seed, positive
 from ..._files import locked
 from ..._progress import progress_bar
+from ..._workers import ThisProcess, submit
 from ...analysis.observables import Observable
 from ...runs.health import LIKELY_FEMTOSECONDS, check_step
 from ...runs.setup import Setup
 from ..recording import checked_observables
 from ..tuning import random_state_kept
-from ..workers import ThisProcess, pool_for, submit, useful_workers
+from ..workers import pool_for, useful_workers
 from .dynamics import Dynamics, temperature_of
 from .folder import BiasFolder
 from .measurement import Measurement

@@ -8,8 +8,8 @@ from concurrent.futures import Executor
 import numpy as np
 
 from ..._arguments import Array
+from ..._workers import as_they_end
 from ...analysis.observables import ANGLE, label_of
-from ..workers import as_they_end
 from .dynamics import Dynamics
 from .folder import BiasFolder
 from .inference import Findings
