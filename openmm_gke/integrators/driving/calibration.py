@@ -20,6 +20,7 @@ from .exact_segments import run_off_the_clock
 _LENGTHS, _ROUNDS = (2048, 400, 80, 16), 16
 _COST_OF_A_CORRECTION = 200  # inner steps: usual for a neural network on a GPU, and for xTB on a CPU
 _CLEARLY_BETTER = 1.3  # so few trials give the acceptance to about this factor
+_SELDOM = 0.4  # an acceptance
 _BACK_OFF = 0.85  # of the step, at each blow-up
 
 # A correction that is a slow force.
@@ -85,11 +86,14 @@ def _acceptance(binding: Binding, length: int) -> float:
 
 def _best_length(binding: Binding) -> int:
     """Return the length that gives most accepted motion for its cost. They take turns, to meet the same states."""
-    scores = dict.fromkeys(_LENGTHS, 0.0)
+    rates = dict.fromkeys(_LENGTHS, 0.0)
     for _ in range(_ROUNDS):
         for length in _LENGTHS:
-            scores[length] += _acceptance(binding, length) * length / (length + _COST_OF_A_CORRECTION)
-    return next(length for length in _LENGTHS if _CLEARLY_BETTER * scores[length] >= max(scores.values()))
+            rates[length] += _acceptance(binding, length) / _ROUNDS
+    scores = {length: rate * length / (length + _COST_OF_A_CORRECTION) for length, rate in rates.items()}
+    best = next(length for length in _LENGTHS if _CLEARLY_BETTER * scores[length] >= max(scores.values()))
+    # If length does no harm and evaluations are often spent in vain, each success had better cover more.
+    return 2 * best if best == _LENGTHS[0] and rates[best] < _SELDOM else best
 
 
 def _shorten_step(binding: Binding) -> int:
