@@ -43,8 +43,8 @@ class Guide:
         classical, families, forces = self.classical.without(kept), list(self.families), []
         offset = 0.0
         if classical.torsions and not fading:
-            families.append(fourier_family(classical.torsions))
-            offset = float(np.hypot(*np.reshape(list(classical.torsions.values()), (-1, 2)).T).sum())  # as in 1 + cos
+            family, offset = fourier_family(classical.torsions)
+            families.append(family)
             classical.torsions = {}
         for family in merged(families):
             size, pairs = family.atoms.shape[1], None

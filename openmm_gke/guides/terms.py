@@ -112,11 +112,16 @@ def _sum_of(families: list[Family]) -> Family:
     return Family(atoms, np.arange(len(atoms)), centres, widths, coefficients, first.prior, first.is_of_theta)
 
 
-def fourier_family(torsions: Mapping[Atoms, Array]) -> Family:
-    """Return the family with these coefficients of cos θ, sin θ, cos 2θ and so on."""
+def fourier_family(torsions: Mapping[Atoms, Array]) -> tuple[Family, float]:
+    """Return the family with these coefficients of cos θ, sin θ, cos 2θ and so on, and the constant that it lacks.
+
+    OpenMM's periodic torsions have their minima at 0, and a family's Force leaves out the polynomials' constants.
+    """
     values, ones = np.array(list(torsions.values())), np.ones(len(torsions))
     orders = 1 + np.flatnonzero(values.any(axis=0)).max(initial=0) // 2
-    return Family(np.array(list(torsions)), np.arange(len(ones)), 0 * ones, ones, values[:, : 2 * orders], np.inf)
+    cosines, sines = values[:, : 2 * orders : 2], values[:, 1 : 2 * orders : 2]
+    family = Family(np.array(list(torsions)), np.arange(len(ones)), 0 * ones, ones, values[:, : 2 * orders], np.inf)
+    return family, float(np.hypot(cosines, sines).sum() + (cosines @ _powers(orders)[:, 0]).sum())
 
 
 def _powers(degree: int) -> Array:

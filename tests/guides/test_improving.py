@@ -20,6 +20,15 @@ def positions_in(report):
     return np.concatenate([frames.positions for frames in report._guide.frames])
 
 
+def spread_of_the_correction(report, centre):
+    add_guide(system := expensive_chain()[0], load=report)
+    context, energies = simulate(system, openmm.VerletIntegrator(1)).context, []
+    for positions in centre + np.random.default_rng(0).normal(0, 0.003, (40, 4, 3)):
+        context.setPositions(positions)
+        energies.append(context.getState(energy=True, groups={22}).getPotentialEnergy()._value)
+    return np.std(energies)
+
+
 @pytest.mark.parametrize("source", ["file", "report"])
 @pytest.mark.one_case_in(2)
 def test_improving_pays_for_no_frame_twice_and_spends_half_near_the_structures(source, tmp_path):
@@ -31,7 +40,7 @@ def test_improving_pays_for_no_frame_twice_and_spends_half_near_the_structures(s
     assert (len(seen), better.evaluations, len(new)) == (106, 106, 100)
     assert np.array_equal(kept, old) and np.array_equal(new, seen[6:])
     assert np.sum(np.abs(torsion(new)) < 0.6) > 15
-    assert better.worst_error < 0.2
+    assert spread_of_the_correction(better, barrier) < spread_of_the_correction(first, barrier)
 
 
 @pytest.mark.extended

@@ -38,10 +38,11 @@ def chain_model():
 
 
 def miss_of_the_profile():
-    """Return its size in units of the error bars. The guide was fitted to the wrong force field itself."""
-    system = expensive_chain()[0]
-    add_guide(system, load=add_guide(with_the_python_force_of(chain())[0]))
-    found = after_the_recipe("torsion-profile", system=system, model=chain_model(), atoms=[0, 1, 2, 3])
+    """Return its size in units of the error bars. The guide was fitted to a chain with another torsion."""
+    system, other = expensive_chain()[0], chain(is_true=True)
+    other.getForce(2).setEnergyFunction("2*cos(3*theta) - 6*cos(theta)")
+    add_guide(system, load=add_guide(with_the_python_force_of(other)[0], budget=200))
+    found = after_the_recipe("torsion-profile", system=system, model=chain_model(), atoms=[0, 1, 2, 3], frames=40)
     theta = np.linspace(-np.pi, np.pi, 18 * 100, endpoint=False).reshape(18, 100) + np.pi / 1800
     exact = -KT * np.log(np.exp(-(2 * np.cos(3 * theta) + 2 * np.cos(theta) + np.sin(2 * theta)) / KT).sum(axis=1))
     error = np.sqrt(np.mean(found["error"] ** 2))
@@ -98,7 +99,7 @@ def miss_of_the_correction():
         model.topology, cheap, [0, 1, 2, 3], calculator=TrueChain(), interpolate=True
     )
     add_guide(system, cheap, load=add_guide(with_the_python_force_of(cheap)[0], cheap))
-    found = after_the_recipe("end-state-correction", system=system, model=model)
+    found = after_the_recipe("end-state-correction", system=system, model=model, frames=250)
     assert found["error"] < KT / 8
     return abs(found["correction"] - SHIFT - free_energy_of("true") + free_energy_of("classical")) / found["error"]
 

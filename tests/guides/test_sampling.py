@@ -168,8 +168,9 @@ def test_the_warm_up_takes_at_most_300_evaluations_even_with_a_barostat(way):
     kicks = integrator.getSubsteps() + 1 if way == "force" else 0
     # One for each call and each trajectory. A volume move takes two, and one more to check it if it is accepted.
     trajectories = integrator.getStatistics().hamiltonian_attempts
-    volume_moves = np.ceil(trajectories * 13 / 25)  # the barostat acts in half of its period, rounded up
-    assert stand_in.evaluations <= 4 + (1 + 1.2 * kicks) * trajectories + 3 * volume_moves
+    corrected = max(0, 20 - trajectories)
+    volume_moves = np.ceil((trajectories + corrected) * 13 / 25)  # the barostat acts in half of its period, rounded up
+    assert stand_in.evaluations <= 4 + (1 + 1.2 * kicks) * trajectories + CORRECTED_STEPS * corrected + 3 * volume_moves
     assert np.ptp(volumes) > 0
 
 
