@@ -1,6 +1,7 @@
 """With jumps, the shares of a chain's wells are those of quadrature. No dynamics crosses its barriers."""
 
 import random
+from unittest import mock
 
 import numpy as np
 import openmm
@@ -18,6 +19,7 @@ from helpers import (
     misses,
     must_miss,
     read,
+    sample,
     simulate,
     warm_up,
 )
@@ -39,8 +41,10 @@ from stand_ins import CHAIN_POSITIONS, add_guide, chain_deviation, expensive_cha
 
 import openmm_gke as gke
 from openmm_gke import kinetic
+from openmm_gke.integrators.driving import jump_schedule
 from openmm_gke.integrators.driving.jump_rounds import jump
 from openmm_gke.jumps.proposal import Proposal
+from openmm_gke.programs.corrections import CORRECTED_STEPS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The script stops", "ignore:1 of 5 atoms", "error:Jumps")
 
@@ -263,6 +267,34 @@ def test_control_jumps_on_a_wrong_guide_miss_without_the_test_of_the_correction(
         assert share_deviation(x) < TOLERANCE
 
 
+def in_stages_on_a_wrong_guide(start, count=700):
+    """Proposals are so long that their jumps come in stages. The guide has a wrong bond too, beside constraints."""
+    system, stretch = rotor_chain(constrained=[0, 3], group=1), "300*(r - 0.15)"
+    for sign, group in (("-", 0), ("", 1)):
+        system.addForce(torsion_force(f"{sign}cos(theta)", group=group))
+        system.addForce(bond := openmm.CustomBondForce(sign + stretch))
+        bond.addBond(1, 2)
+        bond.setForceGroup(group)
+    simulation = jumping(system, positions=positions_at(*start), groups=[(0, 1), (1, 0)])
+    simulation.integrator.setInterval(steps := round(300 * simulation.integrator.getInnerStepSize()._value / 0.004))
+    with mock.patch.object(jump_schedule, "jump", side_effect=AssertionError("a round was not in stages")):
+        x, v = sample(simulation, count, steps)
+    assert np.abs(np.sum((x[:, 0] - x[:, 1]) * (v[:, 0] - v[:, 1]), axis=1)).max() < 1e-3
+    stretches = (np.linalg.norm(x[:, 1] - x[:, 2], axis=1) - 0.15) / np.sqrt(KT / 5e4)
+    return max(share_deviation(x), deviation(1 + stretches, 1 + 2 * np.sqrt(KT / 5e4) / 0.15))
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("start", [(180, 180), (0, 60)])
+def test_jumps_in_stages_on_a_wrong_guide_are_exact(start):
+    assert in_stages_on_a_wrong_guide(start) < TOLERANCE
+
+
+def test_control_jumps_in_stages_miss_without_the_test_of_the_correction(monkeypatch):
+    monkeypatch.setattr("openmm_gke.integrators.driving.jump_rounds.passes_correction", lambda *_: True)
+    assert misses(lambda: in_stages_on_a_wrong_guide((180, 180)))
+
+
 def guided(correction, with_jumps):
     system, stand_in = expensive_chain()
     add_guide(system, correction=correction)
@@ -298,3 +330,15 @@ def test_with_a_fitted_guide_jumps_are_exact_and_add_at_most_one_evaluation_to_a
     assert chain_deviation(np.array(x)) < TOLERANCE
     # With a slow force it holds on average, since every second proposal gets a round that costs two.
     assert costs[False] + 0.2 < costs[True] <= costs[False] + (1 if correction == "test" else 1 + 3 / np.sqrt(800))
+
+
+@pytest.mark.extended
+def test_jumps_in_stages_add_at_most_one_evaluation_too(without_retuning):
+    simulation, stand_in, _ = guided("test", with_jumps=True)
+    simulation.integrator.setInterval(5000)
+    simulation.integrator.resetStatistics()
+    stand_in.evaluations = 0
+    with mock.patch.object(jump_schedule, "jump", side_effect=AssertionError("a round was not in stages")):
+        simulation.step(20 * 5000)
+    corrected = 20 - simulation.integrator.getStatistics().hamiltonian_attempts
+    assert 30 < stand_in.evaluations - (CORRECTED_STEPS - 1) * corrected <= 1 + 2 * 20

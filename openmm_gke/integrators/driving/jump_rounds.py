@@ -38,14 +38,7 @@ def learnt_strategy(binding: Binding, move: Callable[[int], object]) -> Strategy
 
 def _learn(binding: Binding, move: Callable[[int], object], rng: np.random.Generator) -> Strategy:
     surface = _Surface(binding)
-
-    def relax(whole: Array) -> Array:
-        surface.place(whole)
-        binding.variables[var.is_stale] = 1
-        binding.momenta.draw(binding.variables[var.kT], rng)  # the strain of a turn must not pile up as heat
-        result_or_failure(partial(move, learning.RELAXING_STEPS))
-        return surface.read()
-
+    relax = partial(surface.relaxed, move, rng)
     return learning.learn(surface.read(), surface.energy, relax, binding.jumping.pivots, rng)
 
 
@@ -79,6 +72,47 @@ def jump(binding: Binding, attempts: int, rng: np.random.Generator) -> None:
         if velocities is not None:
             openmm.Context.setVelocities(context, velocities)
         raise
+    _note_round(binding, outcome)
+
+
+def jump_in_stages(
+    binding: Binding, attempts: int, stages: int, move: Callable[[int], object], rng: np.random.Generator
+) -> None:
+    """Run rounds with short trajectories on the guide between them, and then test all of that once.
+
+    A rigid turn fits only in some structures, and one long proposal would leave it a single one to try. Each stage
+    obeys detailed balance on the guide, and so does a sequence that reads the same backwards.
+    """
+    surface, inner, pivots = _Surface(binding), _Surface(binding), binding.jumping.pivots
+    start, proposal = surface.read(), binding.jump_memory.proposal(pivots)
+    kept = surface.kept_correction(start)
+
+    def run() -> Round:
+        total = Round(inner.read())
+        for stage in range(stages):
+            positions = inner.relaxed(move, rng, total.positions) if stage else total.positions
+            one = run_round(positions, inner.energy, pivots, proposal, attempts, rng)
+            total = Round(one.positions, total.tried + one.tried, total.accepted + one.accepted)
+        return total
+
+    outcome, velocities = rehearse(binding, run, with_corrections=False), velocities_of(binding.context)
+    try:
+        if kept is not None:  # the rehearsal has made the program forget it
+            surface.hand_over(start, kept)
+        if outcome.accepted and surface.passes_expensive_test(start, outcome.positions, rng):
+            binding.momenta.draw(binding.variables[var.kT], rng)  # the old ones would break the constraints
+            binding.velocities.note_drawn()
+        else:
+            outcome = Round(start, outcome.tried)
+        surface.place(outcome.positions)
+    except BaseException:
+        surface.place(start)
+        openmm.Context.setVelocities(binding.context, velocities)
+        raise
+    _note_round(binding, outcome)
+
+
+def _note_round(binding: Binding, outcome: Round) -> None:
     binding.wrapped_box = None  # a GPU has got its positions back unwrapped
     if not binding.description.plan.corrections:  # such a program sees for itself whether the atoms have moved
         binding.variables[var.is_stale] = 1
@@ -109,6 +143,15 @@ class _Surface:
         if self._binding.description.plan.virtual_sites:
             self._context.computeVirtualSites()
 
+    def relaxed(self, move: Callable[[int], object], rng: np.random.Generator, whole: Array) -> Array:
+        """Return where a short trajectory from there ends. It has new momenta, so that no strain piles up as heat."""
+        binding = self._binding
+        self.place(whole)
+        binding.variables[var.is_stale] = 1
+        binding.momenta.draw(binding.variables[var.kT], rng)
+        result_or_failure(partial(move, learning.RELAXING_STEPS))
+        return self.read()
+
     def energy(self, whole: Array) -> float:
         """Return it without the expensive groups, or NaN if a Force fails."""
         return self._energy_of(self._cheap, whole) / self._kT
@@ -124,19 +167,23 @@ class _Surface:
         """Decide on the way from `start` to `end` by the expensive groups, and hand their energy to the program."""
         if not self._expensive:
             return True
-        before = self._kept_correction(start)
+        before = self.kept_correction(start)
         before = self._energy_of(self._expensive, start) if before is None else before
         after = self._energy_of(self._expensive, end)
         has_passed = passes_correction((after - before) / self._kT, rng)
         if self._binding.jumping.keeps_expensive_energy and math.isfinite(before):
-            variables = self._binding.variables
-            self.place(end if has_passed else start)
-            variables[var.is_stale] = 1  # until the energy and its positions agree
-            variables.fill(var.start_positions, positions_of(self._context))
-            variables.update({var.start_correction: after if has_passed else before, var.is_stale: 0})
+            self.hand_over(*((end, after) if has_passed else (start, before)))
         return has_passed
 
-    def _kept_correction(self, whole: Array) -> float | None:
+    def hand_over(self, whole: Array, correction: float) -> None:
+        """Put the atoms there, and tell the program the energy of the expensive groups."""
+        variables = self._binding.variables
+        self.place(whole)
+        variables[var.is_stale] = 1  # until the energy and its positions agree
+        variables.fill(var.start_positions, positions_of(self._context))
+        variables.update({var.start_correction: correction, var.is_stale: 0})
+
+    def kept_correction(self, whole: Array) -> float | None:
         """Return the energy of the expensive groups if the program has it, by the rule that the program follows."""
         binding, variables = self._binding, self._binding.variables
         may_be_stale = variables[var.is_stale] or variables[var.trust] < Trust.FORCES_CONSTANT

@@ -13,8 +13,9 @@ from ...programs.plan import GHMCPlan
 from ..link.binding import Binding
 from .driver import Segment
 from .exact_segments import run_off_the_clock
-from .jump_rounds import jump, learnt_strategy
+from .jump_rounds import jump, jump_in_stages, learnt_strategy
 
+_STAGES_FOR_A_ROUND = 1 / 3  # that is due. They then add about a third to the steps on a guide
 _EVALUATIONS_OF_A_ROUND = 2  # of the expensive groups, unless the program keeps their energy
 
 
@@ -29,12 +30,12 @@ class JumpsBesideTrajectories:
 
     def __init__(self, binding: Binding) -> None:
         self._binding, self._steps_in_an_inner_one = binding, binding.variables[var.inner_step] / binding.step_size
-        self._strategy = learnt_strategy(binding, lambda count: run_off_the_clock(binding, self._steps_for(count)))
+        self._strategy = learnt_strategy(binding, self._move)
         self._rng = binding.jump_memory.generator()
         self._comes_first = self._rng.random() < 1 / 2
 
-    def _steps_for(self, inner_steps: int) -> int:
-        return max(1, round(inner_steps * self._steps_in_an_inner_one))
+    def _move(self, inner_steps: int) -> None:
+        run_off_the_clock(self._binding, max(1, round(inner_steps * self._steps_in_an_inner_one)))
 
     @contextmanager
     def around(self, length: int) -> Iterator[None]:
@@ -46,10 +47,13 @@ class JumpsBesideTrajectories:
             self._jump(length)
 
     def _jump(self, length: int) -> None:
-        """A short trajectory gets a round only by chance, and a long one gets a larger round."""
+        """A short trajectory gets a round only by chance, and a long one gets a larger round, or on a guide several."""
         due = length / self._steps_in_an_inner_one / self._strategy.spacing
         chance = min(due, _most_rounds(self._binding))
-        if self._rng.random() < chance:
+        stages = math.floor(_STAGES_FOR_A_ROUND * due) if self._binding.jumping.keeps_expensive_energy else 0
+        if stages > 1:
+            jump_in_stages(self._binding, self._strategy.attempts, stages, self._move, self._rng)
+        elif self._rng.random() < chance:
             jump(self._binding, round(self._strategy.attempts * due / chance), self._rng)
 
 
