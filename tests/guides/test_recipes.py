@@ -41,7 +41,8 @@ def miss_of_the_profile():
     """Return its size in units of the error bars. The guide was fitted to a chain with another torsion."""
     system, other = expensive_chain()[0], chain(is_true=True)
     other.getForce(2).setEnergyFunction("2*cos(3*theta) - 6*cos(theta)")
-    add_guide(system, load=add_guide(with_the_python_force_of(other)[0], budget=200))
+    cheap = harmonic_chain("classical")
+    add_guide(system, cheap, load=add_guide(with_the_python_force_of(other)[0], cheap, budget=200))
     found = after_the_recipe("torsion-profile", system=system, model=chain_model(), atoms=[0, 1, 2, 3], frames=40)
     theta = np.linspace(-np.pi, np.pi, 18 * 100, endpoint=False).reshape(18, 100) + np.pi / 1800
     exact = -KT * np.log(np.exp(-(2 * np.cos(3 * theta) + 2 * np.cos(theta) + np.sin(2 * theta)) / KT).sum(axis=1))
@@ -60,6 +61,7 @@ def test_control_the_profile_with_no_test_on_the_true_energy_misses(monkeypatch)
 
 
 def harmonic_chain(kind):
+    """Its atoms have a negligible size. With none, a guide would add a repulsion that the true chain lacks."""
     system = chain()
     for bond in range(3):
         system.getForce(0).setBondParameters(bond, bond, bond + 1, *SPRINGS[kind])
