@@ -105,10 +105,8 @@ def add_guide(
     budget = integer("budget", budget, _SMALLEST_BUDGET, _LARGEST_BUDGET)
     one_of("correction", correction, ("auto", "test", "force"))
     rng = generator(seed)
-    positions, others_to_cover = (
-        checked_positions("positions", positions, system),
-        checked_structures(structures, system),
-    )
+    positions = checked_positions("positions", positions, system)
+    others_to_cover = checked_structures(structures, system)
     if load is not None and (improve is not None or others_to_cover):
         raise ValueError("load= fits nothing; to fit that guide further, pass its file as improve= instead")
     saved = None if load is None else earlier_guide("load", load)

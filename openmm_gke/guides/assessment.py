@@ -34,9 +34,8 @@ class Assessment:
 def assess(guide: Guide, flexibility: Flexibility) -> Assessment:
     """Judge by the last round's frames, which the fit had not seen."""
     if not guide.frames:
-        return Assessment(
-            math.nan, "", math.nan, (_UNRECORDED, *flexibility.isomers_missing_from(flexibility.relaxed[None]))
-        )
+        isomers = flexibility.isomers_missing_from(flexibility.relaxed[None])
+        return Assessment(math.nan, "", math.nan, (_UNRECORDED, *isomers))
     last, everything = guide.frames[-1], LabelledFrames.joined(guide.frames).positions
     errors = {"": guide.error}
     for motion in flexibility.motions:
