@@ -126,6 +126,8 @@ class Exploration:
         if way == Way.BURST:
             dynamics.run(max(_BURST_TEMPERATURE, self._temperature), _BURST_STEPS, is_classical=True)
         elif motions and way != Way.STAY:
+            if way == Way.BARRIER:
+                motions = [motion for motion in motions for _ in range(motion.SHARES_OF_THE_BARRIERS)]
             self._steer(dynamics, motions[self._rng.integers(len(motions))], to_a_barrier=way == Way.BARRIER)
             if way == Way.BARRIER:
                 return self._cooled(dynamics, origin, is_held=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from openmm import app
@@ -12,7 +13,7 @@ from ..molecules.double_bonds import is_amide, is_double
 from ..molecules.geometry import measure, wrapped
 from ..molecules.graph import ordered
 from ..molecules.rings import Ring, rings_of
-from ..molecules.structure import NITROGEN, Structure
+from ..molecules.structure import HYDROGEN, NITROGEN, Structure
 from ..molecules.torsions import Hindrance, Torsion, torsions_of
 from .dynamics import relaxed_positions
 from .elements import UNKNOWN, elements_of
@@ -21,6 +22,7 @@ from .region import Region
 
 _PYRAMIDAL = 0.35  # the volume that an atom's three bonds span, as unit vectors. It is 0.77 in methane
 _PUCKERED = math.radians(18)  # a ring is flat if no torsion is larger
+_OVER_AN_AMIDES_BARRIER = np.radians([60, 140])  # turns of a restraint, behind which the torsion lags
 _MAY_BE_DOUBLE = 0.137  # nm: a shorter bond between atoms of unknown elements
 _SHORTEST_TURN = math.radians(70)
 _KEPT = {Hindrance.DOUBLE: "isomer of the double bond", Hindrance.BIARYL: "mirror form of the crowded biaryl"}
@@ -32,6 +34,8 @@ class Motion:
 
     name: str
     quartets: list[Atoms]
+
+    SHARES_OF_THE_BARRIERS: ClassVar[int] = 1
 
     def angle(self, torsions: Array) -> Array:
         """Return the one angle that tells its wells apart. The last axis of `torsions` follows `quartets`."""
@@ -76,6 +80,15 @@ class Rotation(Motion):
 
     def to_a_barrier(self, torsions: Array, rng: np.random.Generator) -> dict[int, float]:
         return {int(rng.integers(len(torsions))): rng.uniform(-np.pi, np.pi)}
+
+
+class TertiaryAmide(Rotation):
+    """Both of its isomers matter, and so its barrier is often sampled. Its nitrogen bends there, unlike in any well."""
+
+    SHARES_OF_THE_BARRIERS = 4
+
+    def to_a_barrier(self, torsions: Array, rng: np.random.Generator) -> dict[int, float]:
+        return {int(rng.integers(len(torsions))): rng.uniform(*_OVER_AN_AMIDES_BARRIER) * rng.choice([-1, 1])}
 
 
 class Flexibility:
@@ -148,7 +161,10 @@ class Flexibility:
         graph, amide = self._structure.graph, is_amide(self._structure, b, c)
         others = ((a, b, c, d) for a in graph.others(b, c) for d in graph.others(c, b))
         quartets = list(dict.fromkeys([torsion.atoms, *others]))
-        return Rotation(f"the {'amide' if amide else 'torsion'} {self._named(torsion.atoms)}", quartets, amide)
+        nitrogen = b if self._elements[b] == NITROGEN else c
+        is_tertiary = all(self._elements[atom] != HYDROGEN for atom in graph.neighbours[nitrogen])
+        kind = TertiaryAmide if amide and is_tertiary else Rotation
+        return kind(f"the {'amide' if amide else 'torsion'} {self._named(torsion.atoms)}", quartets, amide)
 
     def _ring_flips(self, rings: list[Ring]) -> Iterator[RingFlip]:
         for ring in rings:
