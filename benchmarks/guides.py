@@ -189,9 +189,9 @@ def against_the_earlier_commit(name, results):
     print(f"  accepted time for each second, against {EARLIER}: {shown(gain)}", flush=True)
 
 
-def with_short_trajectories(correction):
+def as_a_slow_force():
     """Return the fs for each evaluation, and how often the run has retuned itself."""
-    simulation, retunes = warmed_up(expensive_model("dipeptide", correction)), 0
+    simulation, retunes = warmed_up(expensive_model("dipeptide", "force")), 0
     evaluations = Counter.evaluations
     for _ in range(SLOW_FORCE_STEPS // 500):
         simulation.step(500)
@@ -281,9 +281,9 @@ def main(names):
             describe(script, rounds)
         if name == "acetamide":
             acetamide(results)
-        for label, way in (("as a slow force", "force"), ("with no guide", None)) if name == "dipeptide" else ():
-            span, retunes = results.get(label, with_short_trajectories, way)
-            print(f"  {label}: {span} fs for each evaluation, and {retunes} retunes", flush=True)
+        if name == "dipeptide":
+            span, retunes = results.get("as a slow force", as_a_slow_force)
+            print(f"  as a slow force: {span} fs for each evaluation, and {retunes} retunes", flush=True)
 
 
 if __name__ == "__main__":
