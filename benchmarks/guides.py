@@ -32,7 +32,7 @@ INTERVALS_IN_A_CALL, ROUNDS, TIMED_STEPS = 4, 10, 20
 SLOW_FORCE_STEPS = 6000
 AMIDE = (0, 1, 3, 5)  # of the acetamide: from the acetyl's methyl to the ethyl
 WINDOWS, STIFFNESS, PROPOSALS_IN_A_WINDOW = 16, 300, 48  # the second in kJ/mol/rad²
-PROPOSALS_IN_AN_ISOMER, PROPOSALS_WITH_JUMPS = 200, 400
+PROPOSALS_IN_AN_ISOMER, PROPOSALS_WITH_JUMPS = 200, 1200
 
 
 @dataclass(frozen=True)
