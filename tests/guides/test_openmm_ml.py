@@ -128,7 +128,8 @@ KINDS = {
 @pytest.mark.extended
 @pytest.mark.parametrize("name", KINDS)
 def test_each_kind_of_system_keeps_its_energy_and_is_guided(name, monkeypatch):
-    monkeypatch.setattr("openmm_gke.integrators.driving.calibration._LENGTHS", (64, 16))  # only to save time
+    for lengths in ("_LENGTHS", "_LENGTHS_WITH_NO_BOX"):  # only to save time
+        monkeypatch.setattr(f"openmm_gke.integrators.driving.calibration.{lengths}", (64, 16))
     system, cheap, positions, complete = built(**KINDS[name])
     settings = [{"lambda_interpolate": share} for share in (0, 0.4, 1)] if "interpolated" in name else [{}]
     before = [energy_and_forces(system, complete, **one) for one in settings]

@@ -198,6 +198,20 @@ def test_a_poor_guide_gets_shorter_trajectories_and_no_warning_about_the_cutoff(
     assert integrator.getInnerStepSize() > 4 * unit.femtosecond
 
 
+@pytest.mark.extended
+@pytest.mark.parametrize(
+    ("has_box", "acceptance", "inner_steps"), [(False, 0.6, 2048), (False, 0.2, 4096), (True, 0.2, 1024)]
+)
+def test_proposals_are_longest_with_no_box_and_a_low_acceptance(has_box, acceptance, inner_steps, monkeypatch):
+    monkeypatch.setattr("openmm_gke.integrators.driving.calibration._acceptance", lambda *_: acceptance)
+    system = chain_under_pressure()[1] if has_box else expensive_chain()[0]
+    add_guide(system, budget=50)
+    integrator = EXACT(TEMPERATURE, 5, 0.002, system)
+    simulation = warm_up(simulate(system, integrator, positions=CHAIN_POSITIONS))
+    time = integrator.getInterval() * simulation.integrator.getStepSize()
+    assert time / integrator.getInnerStepSize() == pytest.approx(inner_steps, abs=1)
+
+
 def test_short_calls_are_told_what_they_cost():
     simulation, _ = guided_chain()
     with pytest.warns(UserWarning, match=f"stretches of {5 * simulation.integrator.getInterval()} steps"):

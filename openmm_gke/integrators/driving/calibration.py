@@ -17,7 +17,8 @@ from ..link.binding import Binding
 from .exact_segments import run_off_the_clock
 
 # A correction that only enters the test. Lengths are in inner steps.
-_LENGTHS, _ROUNDS = (2048, 400, 80, 16), 16
+_LENGTHS, _ROUNDS = (1024, 256, 64, 16), 16
+_LENGTHS_WITH_NO_BOX = (2048, 400, 80, 16)  # in a box, a cutoff's error grows along a trajectory
 _COST_OF_A_CORRECTION = 200  # inner steps: usual for a neural network on a GPU, and for xTB on a CPU
 _CLEARLY_BETTER = 1.3  # so few trials give the acceptance to about this factor
 _SELDOM = 0.4  # an acceptance
@@ -55,7 +56,7 @@ def _avoid_slow_blow_ups(binding: Binding) -> None:
     """Shorten the step if long trajectories on the guide blow up. The warm-up's trials are too short to show that."""
     with binding.without_corrections():
         for _ in range(_ROUNDS):
-            _acceptance(binding, _LENGTHS[0] // 2)
+            _acceptance(binding, _LENGTHS[0])
             if not abs(binding.variables[var.energy_error]) < FAR_OFF_ERROR:
                 binding.variables[var.inner_step] *= _BACK_OFF
 
@@ -86,14 +87,15 @@ def _acceptance(binding: Binding, length: int) -> float:
 
 def _best_length(binding: Binding) -> int:
     """Return the length that gives most accepted motion for its cost. They take turns, to meet the same states."""
-    rates = dict.fromkeys(_LENGTHS, 0.0)
+    has_box = binding.context.getSystem().usesPeriodicBoundaryConditions()
+    rates = dict.fromkeys(_LENGTHS if has_box else _LENGTHS_WITH_NO_BOX, 0.0)
     for _ in range(_ROUNDS):
-        for length in _LENGTHS:
+        for length in rates:
             rates[length] += _acceptance(binding, length) / _ROUNDS
     scores = {length: rate * length / (length + _COST_OF_A_CORRECTION) for length, rate in rates.items()}
-    best = next(length for length in _LENGTHS if _CLEARLY_BETTER * scores[length] >= max(scores.values()))
+    best = next(length for length in rates if _CLEARLY_BETTER * scores[length] >= max(scores.values()))
     # If length does no harm and evaluations are often spent in vain, each success had better cover more.
-    return 2 * best if best == _LENGTHS[0] and rates[best] < _SELDOM else best
+    return 2 * best if best == _LENGTHS_WITH_NO_BOX[0] and rates[best] < _SELDOM else best
 
 
 def _shorten_step(binding: Binding) -> int:
