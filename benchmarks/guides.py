@@ -2,7 +2,7 @@
 
     python benchmarks/guides.py [acetamide] [dipeptide] [solvated] [lidocaine] [nicotine] [tripeptide]
 
-Times are CPU times on one thread. Each case takes 5 to 30 minutes, and can be resumed.
+Times are CPU times on one thread. Each case takes 5 to 20 minutes, and can be resumed.
 """
 
 import os

@@ -101,7 +101,7 @@ def shares_of_jumps_alone(spoil=lambda: None, seed=7):
     system.addForce(coupling_force(one_cis_well))
     simulation = jumping(system, seed=seed)
     spoil()
-    for _ in range(18_000):
+    for _ in range(40_000):
         jump(simulation.integrator._bound(), 6, rng)
         x.append(read(simulation.context)[0])
     return share_deviation(x, extra=one_cis_well)
