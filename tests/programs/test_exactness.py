@@ -82,7 +82,8 @@ def self_tuned(case, platform="Reference"):
 def self_tuned_deviation(name, simulation):
     # The ramp suits the quadratic energy so well that it takes a long run to show what the test removes.
     x, v = sample(simulation, 40_000 if name == "quadratic" else 600, interval=9)
-    assert len(np.unique(x[:, 0, 0])) > 100, "it must move"
+    has_run_away = np.abs(reduced(x)).max() > 20  # a control may, and then every proposal is NaN
+    assert has_run_away or len(np.unique(x[:, 0, 0])) > 100, "it must move"
     return worst_deviation(CASES[name], x, v)
 
 
