@@ -59,11 +59,8 @@ class CorrectedPotential(SplitPotential):
         is_possible = (var.tuned_time > 0) & ~IS_WARMING_UP & ~var.IS_FORFEITED & self._is_any_tested
         # With no block, a forfeit draws the same momenta as the trajectory that it stands for.
         program.set_global(var.is_due, 1 + indicator(is_possible) * step(CORRECTED_SHARE - var.uniform))
-        is_corrected, factor = (
-            indicator(var.IS_CORRECTED),
-            _SHORTEST_STEP + (_LONGEST_STEP - _SHORTEST_STEP) * var.uniform,
-        )
-        most = CORRECTED_STEPS * self._plan.drifts_per_substep
+        is_corrected, most = indicator(var.IS_CORRECTED), CORRECTED_STEPS * self._plan.drifts_per_substep
+        factor = _SHORTEST_STEP + (_LONGEST_STEP - _SHORTEST_STEP) * var.uniform
         program.set_global(count, select(is_corrected, minimum(count, most), count))
         program.set_global(time, time * select(is_corrected, factor, 1))
 
