@@ -26,6 +26,7 @@ from .jumps import Jumps
 
 if TYPE_CHECKING:
     from . import analysis, studies, systems
+    from .conformers import Conformer, Ensemble, sample_conformers
     from .guides import GuideReport, add_guide
     from .studies import compare, measure_bias, tune
     from .systems import prepare_system
@@ -33,16 +34,21 @@ if TYPE_CHECKING:
 # The integrators cannot wait: they must watch every Context, also one whose integrator was read from a file.
 _MODULES_ON_DEMAND = ("analysis", "runs", "studies", "systems")
 _NAMES_ON_DEMAND = {
+    "Conformer": "conformers",
+    "Ensemble": "conformers",
     "GuideReport": "guides",
     "add_guide": "guides",
     "compare": "studies",
     "measure_bias": "studies",
     "prepare_system": "systems",
+    "sample_conformers": "conformers",
     "tune": "studies",
 }
 
 __all__ = [
     "AcceptanceReporter",
+    "Conformer",
+    "Ensemble",
     "ExactLangevinIntegrator",
     "GHMCIntegrator",
     "GeneralizedLangevinIntegrator",
@@ -63,6 +69,7 @@ __all__ = [
     "measure_bias",
     "prepare_system",
     "restore_integrator",
+    "sample_conformers",
     "studies",
     "systems",
     "tune",

@@ -6,7 +6,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["Axes", "Figure", "mdtraj", "new_figure"]
+__all__ = ["Axes", "Figure", "mdtraj", "new_figure", "rdkit"]
 
 
 class _Mdtraj:
@@ -20,6 +20,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 else:
     mdtraj, Axes, Figure = _Mdtraj(), Any, Any
+
+
+def rdkit(module: str) -> Any:
+    """Return this module of RDKit, which is an extra."""
+    try:
+        return importlib.import_module(f"rdkit.{module}")
+    except ImportError:
+        raise ValueError("small molecules need RDKit; install it with: pip install rdkit") from None
 
 
 def new_figure(width: float, height: float, dpi: int) -> Figure:

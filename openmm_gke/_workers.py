@@ -18,6 +18,8 @@ _ONE_SIMULATION_AT_A_TIME = threading.Lock()
 # These end by killing their workers, which in loky fails on a future that was cancelled.
 _OWN_POOLS: weakref.WeakSet[Executor] = weakref.WeakSet()
 _SECONDS_BETWEEN_LOOKS = 0.5
+# A quantum code would start a thread for each core in each worker, and those would wait for each other.
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 Key = TypeVar("Key")
 
@@ -42,7 +44,9 @@ def local_processes(workers: int | None = None) -> Iterator[Executor]:
     # Unlike the standard pool, loky's does not run the user's script again in each worker.
     import loky
 
-    pool = loky.ProcessPoolExecutor(workers or available_cores(), initializer=_start_worker, initargs=(os.getpid(),))
+    workers = workers or available_cores()
+    threads = {name: os.environ.get(name, str(max(1, available_cores() // workers))) for name in _THREAD_COUNTS}
+    pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=threads)
     _OWN_POOLS.add(pool)
     try:
         yield pool

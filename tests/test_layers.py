@@ -21,6 +21,7 @@ LAYERS = [
     "guides",
     "analysis",
     "runs",
+    "conformers",
     "studies",
     "cli",
 ]

@@ -126,9 +126,9 @@ def cautious_estimate(replicas: Array, interval: float) -> Estimate:
     )
 
 
-def straightened(angles: Array) -> Array:
+def straightened(angles: Array, weights: Array | None = None) -> Array:
     """Return values whose plain mean and standard error are those of the circular mean, to first order."""
-    resultant = np.exp(1j * angles).mean()
+    resultant = np.average(np.exp(1j * angles), weights=weights)
     return np.angle(resultant) + np.sin(angles - np.angle(resultant)) / max(abs(resultant), 1e-9)
 
 

@@ -30,8 +30,10 @@ class Wells:
     """For each well, whether it has enough crossings, or is rare and has been left again."""
 
     @classmethod
-    def of(cls, angles: Array, weights: Array | None = None, symmetry: int = 1) -> "Wells":
+    def of(cls, angles: Array, weights: Array | None = None, symmetry: int = 1, copies: int = 1) -> "Wells":
         """Find them. Angles that differ by a whole turn over `symmetry` count as the same.
+
+        `copies` is the number of rows that hold the same frames, as seen through the molecule's symmetries.
 
         >>> wells = Wells.of(np.radians([[60] * 9 + [-170] * 5 + [175] * 4 + [65] * 9]))
         >>> np.degrees(wells.centres).round(-1).tolist(), wells.crossings.tolist()
@@ -42,7 +44,7 @@ class Wells:
         grid = (np.arange(_BINS) + 1 / 2) * 2 * np.pi / _BINS - np.pi
         kernel = np.exp((np.cos(grid[:, None] - grid) - 1) / (symmetry * _SMOOTHING) ** 2)
         density, variance = (kernel**n @ np.bincount(bins.ravel(), weights.ravel() ** n, _BINS) for n in (1, 2))
-        peaks, well_of_bin, is_core = _basins(density, variance)
+        peaks, well_of_bin, is_core = _basins(density, copies * variance)
         labels, crossings, last = well_of_bin[bins], np.zeros(len(peaks), dtype=int), []
         for row, is_down in zip(labels, is_core[bins], strict=True):
             visited = row[is_down]

@@ -12,10 +12,10 @@ import openmm
 from .._interrupts import lost_interrupts_repeated, signals_passed_on
 from .._startup import end_startup
 from .._version import __version__
-from . import analyze, bias, check, compare, reproduce, run, speed, tune
+from . import analyze, bias, check, compare, conformers, reproduce, run, speed, tune
 from .messages import one_line, with_flags
 
-_MODULES = (run, analyze, bias, tune, compare, check, speed, reproduce)
+_MODULES = (run, analyze, conformers, bias, tune, compare, check, speed, reproduce)
 _COMMANDS = {module.__name__.rpartition(".")[2]: module for module in _MODULES}
 
 

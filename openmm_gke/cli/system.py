@@ -39,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> No
         metavar="SYSTEM",
         type=_system_name,
         nargs="?" if optional else None,
-        help=f"{', '.join(BUILTINS)}; a PDB, mmCIF, prmtop, top or psf file; or a run folder, to start from its end",
+        help=f"{', '.join(BUILTINS)}; a PDB, mmCIF, prmtop, top, psf, SDF or MOL file; a SMILES string; or a run "
+        "folder, to start from its end",
     )
     parser.add_argument("--seed", type=values.seed, help="default: a random one")
     add_platform(parser)

@@ -114,7 +114,7 @@ def add_guide(
     free_groups(system)
 
     chosen = find_expensive(system, forces)
-    workers = None if executor is None or saved else Workers(executor, system, chosen, platform)
+    workers = None if executor is None or saved else Workers.of(executor, system, chosen, platform)
     others = [f for f in system.getForces() if has_energy(f) and not any(f.this == one.this for one in chosen)]
     expensive = ExpensiveEnergy(system, chosen, platform)
     region = Region.of(expensive.region(positions, atoms, rng), positions, expensive.box, system, others, cheap_system)
@@ -130,7 +130,7 @@ def add_guide(
         exploration = Exploration(region, flexibility, to_cover, bool(rounds), kelvin, rng)
         left = budget - expensive.evaluations
         with progress_bar(desc="Fitting a guide", total=left, unit="frame", disable=not progress) as bar:
-            train(fit, exploration, labelling, left, bar.update)
+            train(fit, exploration.draw, labelling, left, lambda *_: bar.update())
         guide = fit.guide
 
     to_time = guide_forces(guide, region, expensive.interpolation, 1)

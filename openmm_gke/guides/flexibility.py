@@ -10,7 +10,7 @@ from openmm import app
 
 from .._arguments import Array
 from ..molecules.double_bonds import is_amide, is_double
-from ..molecules.geometry import measure, wrapped
+from ..molecules.geometry import measure, torsion_angles, wrapped
 from ..molecules.graph import ordered
 from ..molecules.rings import Ring, rings_of
 from ..molecules.structure import HYDROGEN, NITROGEN, Structure
@@ -97,7 +97,7 @@ class Flexibility:
     def __init__(self, region: Region) -> None:
         relaxed = relaxed_positions(region)
         self._region, self.relaxed, self._elements = region, relaxed, elements_of(region.molecule)
-        self._structure = structure = Structure(_topology(region, self._elements), relaxed, region.box)
+        self.structure = structure = Structure(_topology(region, self._elements), relaxed, region.box)
         small_rings, in_large_rings = rings_of(structure)
         torsions = {one: self._hindrance(one, one.bond in in_large_rings) for one in torsions_of(structure)}
         kept = {torsion: _KEPT[hindrance] for torsion, hindrance in torsions.items() if hindrance in _KEPT}
@@ -116,11 +116,13 @@ class Flexibility:
 
     def torsions(self, frames: Array, quartets: list[Atoms]) -> Array:
         """Return those of `quartets` in each frame."""
-        return measure(frames, np.array(quartets, dtype=int).reshape(-1, 4), self._region.box)[0]
+        atoms, box = np.array(quartets, dtype=int).reshape(-1, 4), self._region.box
+        return torsion_angles(frames, atoms) if box is None else measure(frames, atoms, box)[0]
 
-    def are_same_isomer(self, first: Array, second: Array) -> bool:
-        """Return whether two frames agree in each stereocentre and double bond."""
-        return bool(np.equal(*self._sides(np.array([first, second]))).all())
+    def are_same_isomer(self, first: Array, second: Array, among: set[int] | None = None) -> bool:
+        """Return whether two frames agree in each stereocentre and double bond, or in those `among` some atoms."""
+        agrees = np.equal(*self._sides(np.array([first, second])))
+        return bool((agrees if among is None else agrees[[*map(among.issuperset, self._flat + self._handed)]]).all())
 
     def isomers_missing_from(self, frames: Array) -> list[str]:
         """Name those that no motion leads to, apart from the stereocentres'. A user's structures may hold them."""
@@ -133,32 +135,32 @@ class Flexibility:
 
     def _hindrance(self, torsion: Torsion, is_in_a_large_ring: bool) -> Hindrance | None:
         if is_in_a_large_ring:
-            return Hindrance.DOUBLE if is_double(self._structure, *torsion.bond) else None
+            return Hindrance.DOUBLE if is_double(self.structure, *torsion.bond) else None
         is_unclear = not torsion.hindrance and UNKNOWN in (self._elements[atom] for atom in torsion.bond)
-        may_be_double = is_unclear and self._structure.measure(torsion.bond) < _MAY_BE_DOUBLE
+        may_be_double = is_unclear and self.structure.measure(torsion.bond) < _MAY_BE_DOUBLE
         return Hindrance.DOUBLE if may_be_double else torsion.hindrance
 
     def _volume(self, corner: Atoms) -> float:
         first, second, centre, third = corner
         cosines = [
-            self._structure.measure((a, centre, b)) for a, b in ((first, second), (first, third), (second, third))
+            self.structure.measure((a, centre, b)) for a, b in ((first, second), (first, third), (second, third))
         ]
         return math.sqrt(max(0, 1 + 2 * math.prod(cosines) - sum(cosine**2 for cosine in cosines)))
 
     def _is_rigid_nitrogen(self, atom: int) -> bool:
         """Whether it is a nitrogen with four bonds, or in a ring of three."""
-        graph = self._structure.graph
+        graph = self.structure.graph
         in_rings = [other for other in graph.neighbours[atom] if ordered(atom, other) in graph.ring_bonds]
         is_strained = any(len(graph.smallest_ring(atom, other)) == 3 for other in in_rings)
-        return self._elements[atom] == NITROGEN and (self._structure.degree(atom) > 3 or is_strained)
+        return self._elements[atom] == NITROGEN and (self.structure.degree(atom) > 3 or is_strained)
 
     def _can_invert(self, atom: int) -> bool:
-        is_in_amide = any(is_amide(self._structure, atom, other) for other in self._structure.graph.neighbours[atom])
+        is_in_amide = any(is_amide(self.structure, atom, other) for other in self.structure.graph.neighbours[atom])
         return self._elements[atom] == NITROGEN and not (is_in_amide or self._is_rigid_nitrogen(atom))
 
     def _rotation(self, torsion: Torsion) -> Rotation:
         _, b, c, _ = torsion.atoms
-        graph, amide = self._structure.graph, is_amide(self._structure, b, c)
+        graph, amide = self.structure.graph, is_amide(self.structure, b, c)
         others = ((a, b, c, d) for a in graph.others(b, c) for d in graph.others(c, b))
         quartets = list(dict.fromkeys([torsion.atoms, *others]))
         nitrogen = b if self._elements[b] == NITROGEN else c

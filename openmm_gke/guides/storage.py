@@ -29,6 +29,10 @@ _MOST_ENERGY, _MOST_STIFFNESS, _NARROWEST, _LONGEST, _HEAVIEST_ELEMENT = 1e6, 1e
 
 
 def save_guide(guide: Guide, path: Path) -> None:
+    write_atomically(path, guide_to_text(guide))
+
+
+def guide_to_text(guide: Guide) -> str:
     data = {"kind": _KIND, "format": FORMAT_VERSION, "atoms": guide.n_atoms, "error": guide.error}
     data |= {name: list(getattr(guide.classical, name).items()) for name in _TABLES}
     data |= {
@@ -37,12 +41,16 @@ def save_guide(guide: Guide, path: Path) -> None:
     }
     rounds = [{name: _packed(values) for name, values in vars(frames).items()} for frames in guide.frames]
     data |= {"misses": guide.misses, "frames": rounds}
-    write_atomically(path, json.dumps(data, default=lambda array: array.tolist()))
+    return json.dumps(data, default=lambda array: array.tolist())
 
 
 def read_guide(path: Path, argument: str) -> Guide:
     """Return the guide in a file of any format so far. `argument` is the one of `add_guide` that has named it."""
-    text, way_out = path.read_bytes(), f"leave out {argument}= to fit a guide"
+    return guide_from_text(path.read_bytes(), str(path), f"leave out {argument}= to fit a guide")
+
+
+def guide_from_text(text: str | bytes, source: str, way_out: str) -> Guide:
+    """Return the guide. An error names its `source`, and ends with the `way_out`."""
     try:
         data = json.loads(text)
         if data["kind"] != _KIND:
@@ -50,10 +58,10 @@ def read_guide(path: Path, argument: str) -> Guide:
         if not data["format"] > FORMAT_VERSION:
             return _guide_in(data) if data["format"] == 1 else _with_frames(_guide_in(data), data)
     except _OutOfRange as error:
-        raise ValueError(f"{path} is damaged: {error}; {way_out}") from None
+        raise ValueError(f"{source} is damaged: {error}; {way_out}") from None
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError, RecursionError):
-        raise ValueError(f"{path} is no saved guide, or is damaged; {way_out}") from None
-    raise ValueError(f"{path} has format {data['format']} and this openmm-gke reads {FORMAT_VERSION}; upgrade it")
+        raise ValueError(f"{source} is no saved guide, or is damaged; {way_out}") from None
+    raise ValueError(f"{source} has format {data['format']} and this openmm-gke reads {FORMAT_VERSION}; upgrade it")
 
 
 def _guide_in(data: dict) -> Guide:

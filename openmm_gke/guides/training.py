@@ -1,12 +1,13 @@
 """Spends a budget in rounds. Each draws its frames from the guide so far, and so meets that guide's own mistakes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from .exploration import Exploration
 from .fit import Fit
-from .labelling import Labelling
+from .frames import Frame
+from .labelling import Labelling, OnLabel
+from .model import Guide
 
 # The shares of the budget. The last round measures the error before it joins the fit.
 _ROUNDS, _ROUNDS_TO_IMPROVE = (0.1, 0.15, 0.25, 0.3, 0.2), (0.3, 0.35, 0.35)
@@ -15,12 +16,12 @@ _FEWEST_FRAMES = 3
 
 
 def train(
-    fit: Fit, exploration: Exploration, labelling: Labelling, budget: int, on_labels: Callable[[int], object]
+    fit: Fit, draw: Callable[[Guide, int, bool], Iterable[Frame]], labelling: Labelling, budget: int, on_label: OnLabel
 ) -> None:
-    """Add `budget` frames at most to `fit`."""
+    """Add `budget` frames at most to `fit`. `draw` is that of an Exploration."""
     shares = _ROUNDS_TO_IMPROVE if fit.guide.frames else _ROUNDS
     for place, count in enumerate(np.diff(np.rint(budget * np.cumsum([0, *shares])).astype(int))):
-        frames = labelling(exploration.draw(fit.guide, count, len(shares) - place <= _FOCUSED_ROUNDS), on_labels)
+        frames = labelling(draw(fit.guide, count, len(shares) - place <= _FOCUSED_ROUNDS), on_label)
         if len(frames) < max(_FEWEST_FRAMES, count / 10):
             cause = labelling.expensive.failure or "the dynamics of cheap_system blows up; minimize the energy first"
             raise ValueError(f"{count - len(frames)} of {count} training frames failed: {cause}")

@@ -29,26 +29,28 @@ class Round:
     positions: Array
     tried: list[Turns] = field(default_factory=list)
     accepted: list[Turns] = field(default_factory=list)
+    energy: float = math.nan
+    """At `positions`, in kT."""
 
 
 def run_round(
     start: Array, energy: ReducedEnergy, pivots: Pivots, proposal: Proposal, attempts: int, rng: np.random.Generator
 ) -> Round:
     """Try so many jumps, from positions in which no molecule is split."""
-    outcome, present, torsions = Round(start), energy(start), pivots.torsions(start)
+    outcome, torsions = Round(start, energy=energy(start)), pivots.torsions(start)
     weights = proposal.weights(torsions)
     for _ in range(attempts):
         move, turns = proposal.draw(weights, rng)
         outcome.tried.append(turns)
         proposed = energy(positions := pivots.turned(outcome.positions, turns))
-        if not abs(proposed - present) < LARGEST_CHANGE:
+        if not abs(change := proposed - outcome.energy) < LARGEST_CHANGE:
             continue
         new_torsions = torsions.copy()
         for bond, angle in turns:
             new_torsions[bond] += angle
         new_weights = proposal.weights(new_torsions)
-        if rng.random() < math.exp(present - proposed) * proposal.hastings_factor(move, weights, new_weights):
-            outcome.positions, present, torsions, weights = positions, proposed, new_torsions, new_weights
+        if rng.random() < math.exp(-change) * proposal.hastings_factor(move, weights, new_weights):
+            outcome.positions, outcome.energy, torsions, weights = positions, proposed, new_torsions, new_weights
             outcome.accepted.append(turns)
     return outcome
 

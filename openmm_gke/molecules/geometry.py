@@ -33,10 +33,10 @@ def measure(frames: Array, atoms: Array, box: Array | None) -> tuple[Array, Arra
 
 
 def torsion_angles(positions: Array, atoms: Array) -> Array:
-    """Return the torsion of each row of four `atoms` in one frame, several times as fast as `measure`."""
-    points = positions[atoms.T]
+    """Return the torsion of each row of four `atoms`, in one frame or many. It is faster than `measure`."""
+    points = positions.swapaxes(0, -2)[atoms.T]
     first, axis, last = points[1:] - points[:-1]
-    return _angle(first, axis, _cross(first, axis), _cross(axis, last))[..., 0]
+    return _angle(first, axis, _cross(first, axis), _cross(axis, last))[..., 0].T
 
 
 def _angle(first: Array, axis: Array, near: Array, far: Array) -> Array:

@@ -1,6 +1,6 @@
 """Atoms and the bonds between them, as a graph. It knows no chemistry."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -116,6 +116,27 @@ def symmetry_classes(kinds: Sequence[Hashable], neighbours: Sequence[Sequence[in
         around = [sorted(classes[other] for other in others) for others in neighbours]
         before, classes = classes, numbered([(own, *others) for own, others in zip(classes, around, strict=True)])
     return classes
+
+
+def automorphisms(graph: BondGraph, atoms: Collection[int], classes: Sequence[int]) -> Iterator[dict[int, int]]:
+    """Yield each way to renumber some connected `atoms` that keeps their bonds and `classes`, the identity first.
+
+    >>> list(automorphisms(BondGraph(3, [(0, 1), (1, 2)]), range(3), [0, 1, 0]))
+    [{0: 0, 1: 1, 2: 2}, {0: 2, 1: 1, 2: 0}]
+    """
+    order = graph.tree(min(atoms), lambda atom: atom in atoms).atoms
+
+    def extended(images: dict[int, int]) -> Iterator[dict[int, int]]:
+        if len(images) == len(order):
+            yield images
+            return
+        atom = order[len(images)]
+        bonded = {images[other] for other in graph.neighbours[atom] if other in images}
+        for image in sorted(set(atoms).difference(images.values()), key=lambda image: image != atom):
+            if classes[image] == classes[atom] and bonded.issubset(graph.neighbours[image]):
+                yield from extended(images | {atom: image})
+
+    return extended({})
 
 
 def numbered(keys: Iterable[Hashable]) -> list[int]:

@@ -25,6 +25,7 @@ class Structure:
         topology = topology.to_openmm() if hasattr(topology, "to_openmm") else topology
         if not isinstance(topology, app.Topology):
             raise ValueError(f"topology must be a Topology of OpenMM or of mdtraj, got a {type(topology).__name__}")
+        self.topology = topology
         self.atoms: list[app.Atom] = list(topology.atoms())
         self.elements = [atom.element.atomic_number if atom.element else NO_ELEMENT for atom in self.atoms]
         self._positions = _checked_positions(positions, len(self.atoms))

@@ -6,10 +6,10 @@ import openmm
 from openmm import unit
 
 from .._progress import working
-from ..systems import Model, load, prepare_system
+from ..systems import Model, load, prepare_system, small_molecule
 from ..systems.minimize import relaxed
 from .catalogue import BUILTINS
-from .settings import FILE_OPTIONS, Settings, is_earlier_run
+from .settings import FILE_OPTIONS, Settings, is_earlier_run, is_small_molecule
 
 NO_BAROSTAT = "none"
 
@@ -20,6 +20,8 @@ def build_model(settings: Settings, note: Callable, seed: int = 0, groups: bool 
     options = settings.options
     if builtin := BUILTINS.get(settings.system):
         model = builtin.build(**options)
+    elif is_small_molecule(settings.system):
+        model = small_molecule(settings.system)
     else:
         model = load(settings.system, **{name.removesuffix("_xml"): options.get(name) for name in FILE_OPTIONS})
     _with_barostat(model.system, settings.pressure, settings.temperature, seed)

@@ -12,6 +12,7 @@ from .._arguments import without_units
 from .._files import write_atomically
 from .._run_files import FOLDER_FORMAT, SETTINGS
 from ..systems import reduced_temperature
+from ..systems.small_molecules.reading import is_a_file, is_smiles
 from .catalogue import BUILTINS
 
 # A DCD file counts its frames, and the steps between them, in 32 bits.
@@ -67,10 +68,14 @@ class Settings:
     def of_system(cls, requested: dict[str, Any]) -> "Settings":
         """Return the system and the bath that are `requested`, with their defaults. An earlier run gives its own."""
         name, builtin = requested["system"], BUILTINS.get(requested["system"])
-        if not builtin and not Path(name).exists():
-            raise ValueError(f"{name!r} is neither a file nor a built-in system ({', '.join(BUILTINS)})")
+        if not (builtin or Path(name).exists() or is_smiles(name)):
+            raise ValueError(
+                f"{name!r} is neither a file nor a built-in system ({', '.join(BUILTINS)}), nor a SMILES string that "
+                "RDKit can read, if that is installed"
+            )
+        allowed = builtin.options if builtin else () if is_small_molecule(name) else FILE_OPTIONS
         for option in _OPTIONS:
-            if option in requested and option not in (builtin.options if builtin else FILE_OPTIONS):
+            if option in requested and option not in allowed:
                 raise ValueError(f"{option}= does not apply to {name}")
         values: dict[str, Any] = {"temperature": builtin.temperature if builtin else 300.0}
         if is_earlier_run(name):
@@ -161,3 +166,10 @@ OF_A_SYSTEM = ("system", *_OPTIONS, "temperature", "beta", "friction", "pressure
 def is_earlier_run(name: str) -> bool:
     """Return whether a system's name is that of a run folder."""
     return name not in BUILTINS and Path(name).is_dir()
+
+
+def is_small_molecule(name: str) -> bool:
+    """Return whether a system's name is a SMILES string, or that of a file that `small_molecule` reads."""
+    if name in BUILTINS or is_earlier_run(name):
+        return False
+    return is_a_file(name) if Path(name).exists() else is_smiles(name)

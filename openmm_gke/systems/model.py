@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import openmm
 from openmm import app, unit
 
-from .._arguments import BOLTZMANN, Amount, positive
+from .._arguments import BOLTZMANN, Amount, positive, without_units
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,13 @@ class Model:
     """The names of the atoms and residues, and the bonds."""
     positions: unit.Quantity
     """Where the particles start."""
+
+    @property
+    def charge(self) -> int:
+        """The total charge, in units of e: the sum over the NonbondedForce, or with none, of the formal charges."""
+        for force in (one for one in self.system.getForces() if isinstance(one, openmm.NonbondedForce)):
+            return round(sum(without_units(force.getParticleParameters(i)[0]) for i in range(force.getNumParticles())))
+        return sum(atom.formalCharge or 0 for atom in self.topology.atoms())
 
 
 def reduced_temperature(beta: float = 1.0, epsilon: Amount = 1.0) -> unit.Quantity:
