@@ -16,8 +16,8 @@ from ..guides.frames import Frame, Label
 from ..guides.labelling import Labelling
 from ..guides.model import Guide
 from ..guides.training import train
-from .journal import TRAINING, Batch, Journal
-from .subject import Subject
+from .compound import Compound
+from .journal import TRAINING, FrameBatch, Journal
 from .tempering import Chain, Target, run_chain
 from .weights import FEWEST_EFFECTIVE_FRAMES, Weights
 
@@ -32,7 +32,7 @@ class Job:
 
     def __init__(
         self,
-        subject: Subject,
+        compound: Compound,
         temperature: float,
         journal: Journal,
         labelling: Labelling,
@@ -40,9 +40,9 @@ class Job:
         rng: np.random.Generator,
         on_evaluation: Callable[[], object],
     ) -> None:
-        self._subject, self._temperature, self._journal, self._labelling = subject, temperature, journal, labelling
+        self._compound, self._temperature, self._journal, self._labelling = compound, temperature, journal, labelling
         self._pool, self._rng, self._on_evaluation = pool, rng, on_evaluation
-        self._fit, self._fitted_batches, self._chains = Fit(subject.region), TRAINING - 1, list[Chain]()
+        self._fit, self._fitted_batches, self._chains = Fit(compound.region), TRAINING - 1, list[Chain]()
         self._number = journal.batches[-1].guide if journal.batches else 0
         self.guide = journal.guide(self._number) if journal.batches else self._fit.guide
         if journal.batches:
@@ -61,7 +61,7 @@ class Job:
             drawn = sum(batch.energies.shape[1] for batch, _ in self.batches(self._number))
             self._draw(min(left // len(self._chains), int(np.clip(drawn // 2, *_FRAMES_IN_A_STRETCH))), spacing)
 
-    def batches(self, guide: int | None = None) -> list[tuple[Batch, Array]]:
+    def batches(self, guide: int | None = None) -> list[tuple[FrameBatch, Array]]:
         """Return the finished ones of a guide, by default the latest that has any, with each frame's miss in kT."""
         finished = []
         for number, batch in enumerate(self._journal.batches, start=1):
@@ -80,20 +80,20 @@ class Job:
 
     def _train(self, budget: int, chains: int) -> None:
         """Fit the first guide, and start each chain from another conformer."""
-        subject, journal = self._subject, self._journal
-        wanted = min(_TRAINING_SHARE * budget, _TRAINING_FRAMES_FOR_AN_ATOM * len(subject.positions))
+        compound, journal = self._compound, self._journal
+        wanted = min(_TRAINING_SHARE * budget, _TRAINING_FRAMES_FOR_AN_ATOM * len(compound.positions))
         left = math.ceil(max(wanted, _FEWEST_TRAINING_FRAMES)) - journal.evaluations
         if len(stored := journal.labelled(TRAINING, TRAINING)) >= _FEWEST_FRAMES_TO_FIT:
             self._fit.add(stored)
         if left >= _FEWEST_FRAMES_TO_FIT or not self._fit.guide.frames:
-            arguments = subject.region, subject.flexibility, [], False, self._temperature
+            arguments = compound.region, compound.flexibility, [], False, self._temperature
             explorations = [Exploration(*arguments, rng) for rng in self._rng.spawn(chains)]
             store = partial(self._store, TRAINING, range(budget))
             train(self._fit, partial(self._explore, explorations), self._labelling, max(left, 30), store)
             journal.commit()
         self.guide, self._fitted_batches = self._fit.guide, TRAINING
         rungs, frames = len(self._target().temperatures), journal.labelled(TRAINING, TRAINING)
-        starts = _far_apart(frames.positions[~frames.is_held], subject, chains)
+        starts = _far_apart(frames.positions[~frames.is_held], compound, chains)
         self._chains = [Chain(np.array([start] * rungs)) for start in starts]
 
     def _explore(self, explorations: list[Exploration], guide: Guide, count: int, may_focus: bool) -> list[Frame]:
@@ -123,7 +123,9 @@ class Job:
         self._chains = [replace(chain, steps=None) for chain in self._chains]
 
     def _target(self) -> Target:
-        return Target(replace(self.guide, frames=()), self._subject.flexibility, self._subject.jumps, self._temperature)
+        return Target(
+            replace(self.guide, frames=()), self._compound.flexibility, self._compound.jumps, self._temperature
+        )
 
     def _draw(self, count: int, spacing: int) -> None:
         pairs = enumerate(zip(self._chains, self._rng.spawn(len(self._chains)), strict=True))
@@ -133,7 +135,7 @@ class Job:
         rows = (
             (one.positions, one.energies + self.guide.constant, one.descents, one.chain.positions) for one in stretches
         )
-        self._journal.add_batch(Batch(self._number, *map(np.array, zip(*rows, strict=True))), self.guide)
+        self._journal.add_batch(FrameBatch(self._number, *map(np.array, zip(*rows, strict=True))), self.guide)
 
     def _finish_last_batch(self, budget: int) -> bool:
         """Evaluate those of its frames that lack it, unless the budget is too small for that."""
@@ -156,9 +158,9 @@ def _explored(exploration: Exploration, guide: Guide, count: int, may_focus: boo
     return exploration, list(exploration.draw(guide, count, may_focus))
 
 
-def _far_apart(frames: Array, subject: Subject, count: int) -> list[Array]:
+def _far_apart(frames: Array, compound: Compound, count: int) -> list[Array]:
     """Return the model's own positions, and then each time the frame whose motions differ most from those so far."""
-    frames, flexibility = np.concatenate([subject.positions[None], frames]), subject.flexibility
+    frames, flexibility = np.concatenate([compound.positions[None], frames]), compound.flexibility
     quartets = [quartet for motion in flexibility.motions for quartet in motion.quartets]
     directions, chosen = np.exp(1j * flexibility.torsions(frames, quartets)), [0]
     while len(chosen) < count:

@@ -35,7 +35,7 @@ _WAY_OUT = "give another folder, or pass overwrite=True to discard it"
 
 
 @dataclass(frozen=True)
-class Batch:
+class FrameBatch:
     """One stretch of every chain. The first axis of each array counts the chains."""
 
     guide: int
@@ -75,7 +75,7 @@ class Journal:
         for name in (name for name, value in description.items() if stored[name] != value):
             raise self.refusal(name)
         self.batches = [
-            Batch(guide, **np.load(io.BytesIO(arrays)))
+            FrameBatch(guide, **np.load(io.BytesIO(arrays)))
             for guide, arrays in self._rows("SELECT guide, arrays FROM batches ORDER BY number")
         ]
 
@@ -127,7 +127,7 @@ class Journal:
         )
         return LabelledFrames.of((Frame(_unpacked(x), bool(held)), (e, _unpacked(f))) for x, held, e, f in rows)
 
-    def add_batch(self, batch: Batch, guide: Guide) -> None:
+    def add_batch(self, batch: FrameBatch, guide: Guide) -> None:
         """Store it, and its guide if that is new."""
         if not self.batches or batch.guide != self.batches[-1].guide:
             text = guide_to_text(replace(guide, frames=(), misses=np.empty(0)))

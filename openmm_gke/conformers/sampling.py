@@ -16,16 +16,16 @@ from scipy.spatial.transform import Rotation
 from .._arguments import Amount, Array, generator, integer, positive
 from .._files import locked
 from .._progress import progress_bar
-from .._workers import available_cores, checked_executor, local_processes
+from .._workers import ThisProcess, available_cores, checked_executor, local_processes
 from ..forces.kinds import has_energy
 from ..guides.expensive import ExpensiveEnergy, are_different
 from ..guides.frames import Frame, Label
 from ..guides.labelling import Labelling, Workers
 from ..systems import Model
+from .compound import Compound
 from .ensemble import Ensemble
 from .job import Job
 from .journal import CHECKS, NAME, Journal
-from .subject import Subject
 from .summary import ensemble_of
 from .tempering import HOTTEST
 
@@ -100,25 +100,25 @@ def sample_conformers(
     spacing = integer("spacing", spacing, maximum=LARGEST_SPACING)
     chains = usual_chains(budget, available_cores()) if chains is None else chains
     chains = integer("chains", chains, 2, min(MOST_CHAINS, budget // _LEAST_BUDGET_FOR_A_CHAIN))
-    subject = Subject.of(model)
-    build = subject.builder(system)
-    subject.check_potential(potential := build() if build else system)
+    compound = Compound.of(model)
+    build = compound.builder(system)
+    compound.check_potential(potential := build() if build else system)
 
     with ExitStack() as stack:
         pool = stack.enter_context(local_processes()) if executor is None else checked_executor(executor)
         workers = _workers(pool, potential, build, is_needed=executor is not None)
         expensive = ExpensiveEnergy(potential, [*filter(has_energy, potential.getForces())], None)
         path = None if directory is None else Path(directory) / NAME
-        journal, seconds = stack.enter_context(_opened(path, overwrite, subject, kelvin, expensive))
-        labelling = Labelling(expensive, subject.region.atoms, subject.positions, workers, seconds)
+        journal, seconds = stack.enter_context(_opened(path, overwrite, compound, kelvin, expensive))
+        labelling = Labelling(expensive, compound.region.atoms, compound.positions, workers, seconds)
         options = {"total": budget, "initial": min(budget, journal.evaluations), "unit": "evaluation"}
         bar = stack.enter_context(progress_bar(desc="Sampling conformers", disable=not progress, **options))
         # A job that goes on must not repeat its random numbers.
         rng = np.random.default_rng([rng.integers(2**63), journal.evaluations, len(journal.batches)])
-        job = Job(subject, kelvin, journal, labelling, pool, rng, bar.update)
+        job = Job(compound, kelvin, journal, labelling, pool, rng, bar.update)
 
         def result() -> Ensemble:
-            return ensemble_of(job, subject, kelvin, journal, tolerance, time.perf_counter() - began)
+            return ensemble_of(job, compound, kelvin, journal, tolerance, time.perf_counter() - began)
 
         job.run(budget, chains, spacing, lambda: tolerance is not None and result().converged)
         if not job.batches():
@@ -142,6 +142,8 @@ def _workers(
     pool: Executor, system: openmm.System, build: Callable[[], openmm.System] | None, is_needed: bool
 ) -> Workers | None:
     """Return None if they cannot receive the potential, which is then evaluated in this process."""
+    if isinstance(pool, ThisProcess):
+        return None
     try:
         workers = Workers(pool, build, None) if build else Workers.of(pool, system, system.getForces(), None)
         workers.check()
@@ -154,31 +156,31 @@ def _workers(
 
 @contextmanager
 def _opened(
-    path: Path | None, overwrite: bool, subject: Subject, temperature: float, expensive: ExpensiveEnergy
+    path: Path | None, overwrite: bool, compound: Compound, temperature: float, expensive: ExpensiveEnergy
 ) -> Iterator[tuple[Journal, float]]:
     """Yield the job's journal and the time of one evaluation. Nothing is discarded before the potential has worked."""
     is_new, began = path is None or overwrite or not path.exists(), time.perf_counter()
-    checks = _first_evaluations(expensive, subject) if is_new else []
+    checks = _first_evaluations(expensive, compound) if is_new else []
     with ExitStack() as stack:
         if path:
             stack.callback(locked(path.parent).release)
         if path and overwrite:
             for file in (path.with_name(f"{NAME}-journal"), path):  # SQLite would apply the first to a new file
                 file.unlink(missing_ok=True)
-        journal = stack.enter_context(closing(Journal(path, subject.description() | {"temperature": temperature})))
+        journal = stack.enter_context(closing(Journal(path, compound.description() | {"temperature": temperature})))
         if journal.evaluations:
-            _check_is_same_job(journal, subject, expensive)
+            _check_is_same_job(journal, compound, expensive)
         else:
-            for place, check in enumerate(checks or _first_evaluations(expensive, subject)):
+            for place, check in enumerate(checks or _first_evaluations(expensive, compound)):
                 journal.add_evaluation(CHECKS, place, *check, expensive.failure)
             journal.commit()
         yield journal, (time.perf_counter() - began) / expensive.evaluations
 
 
-def _first_evaluations(expensive: ExpensiveEnergy, subject: Subject) -> list[tuple[Frame, Label | None]]:
+def _first_evaluations(expensive: ExpensiveEnergy, compound: Compound) -> list[tuple[Frame, Label | None]]:
     """Evaluate the start, and a turned and shifted copy. No guide can follow a potential that tells them apart."""
     results, energies = [], []
-    for positions in (subject.positions, Rotation.from_rotvec([1, 2, 3]).apply(subject.positions) + 1 / 2):
+    for positions in (compound.positions, Rotation.from_rotvec([1, 2, 3]).apply(compound.positions) + 1 / 2):
         results += _attempts(expensive, positions)
         energies.append(results[-1][1][0])
     if abs(energies[1] - energies[0]) > _GRID_NOISE:
@@ -199,9 +201,9 @@ def _attempts(expensive: ExpensiveEnergy, positions: Array) -> list[tuple[Frame,
     raise ValueError(f"the potential fails on the model's structure: {expensive.failure}")
 
 
-def _check_is_same_job(journal: Journal, subject: Subject, expensive: ExpensiveEnergy) -> None:
+def _check_is_same_job(journal: Journal, compound: Compound, expensive: ExpensiveEnergy) -> None:
     stored = journal.labelled(CHECKS, CHECKS)
-    if not subject.flexibility.are_same_isomer(stored.positions[0], subject.positions):
+    if not compound.flexibility.are_same_isomer(stored.positions[0], compound.positions):
         raise journal.refusal("stereoisomer")
     energy, forces = _attempts(expensive, stored.positions[0])[-1][1]
     if are_different(energy, stored.energies[0]) or not np.allclose(forces, stored.forces[0], 0.01, _FORCE_NOISE):

@@ -12,30 +12,30 @@ from ..analysis.efficiency import cautious_estimate, weighted
 from ..guides.dynamics import TrainingDynamics
 from ..guides.flexibility import Motion
 from ..guides.model import Guide
+from .compound import Compound
 from .ensemble import Conformer, Ensemble
 from .job import Job
 from .journal import Journal
 from .sorting import Symmetries
-from .subject import Subject
 from .verdict import problems_of_mixing, weighted_estimate
 
 _SOFT_SHARE = 0.25  # of the usual stiffness of a restraint, which keeps a typical structure in its wells
 
 
 def ensemble_of(
-    job: Job, subject: Subject, temperature: float, journal: Journal, tolerance: float | None, seconds: float
+    job: Job, compound: Compound, temperature: float, journal: Journal, tolerance: float | None, seconds: float
 ) -> Ensemble:
     """Return that of the frames of the latest guide."""
     batches, weights = [batch for batch, _ in job.batches()], job.weights()
     frames, values = np.concatenate(np.hstack([batch.positions for batch in batches])), weights.values
-    sorting = Symmetries(subject.flexibility).sort(frames)
+    sorting = Symmetries(compound.flexibility).sort(frames)
     shares = np.bincount(sorting.conformers, values.ravel())
     order = np.argsort(-shares, kind="stable")
     ranks = np.argsort(order)[sorting.conformers].reshape(values.shape)
     members = [ranks == rank for rank in range(np.count_nonzero(shares))]
     telling = np.ptp(sorting.wells, axis=0) > 0
-    names = [motion.name.removeprefix("the ") for motion in subject.flexibility.motions]
-    tidy, conformers = _Tidying(journal.guide(batches[0].guide), subject), []
+    names = [motion.name.removeprefix("the ") for motion in compound.flexibility.motions]
+    tidy, conformers = _Tidying(journal.guide(batches[0].guide), compound), []
     for inside in members:
         share, angles = weighted_estimate(inside, values), sorting.angles[inside.ravel()]
         centre = np.angle(values[inside] @ np.exp(1j * angles))
@@ -45,7 +45,7 @@ def ensemble_of(
         conformers.append(Conformer(share.mean, share.stderr, *free_energy, degrees, tidy(typical)))
 
     parts = {f"conformer {rank}": inside for rank, inside in enumerate(members, start=1)}
-    parts |= _wells(subject.flexibility.motions, sorting.wells, sorting.angles, values.shape)
+    parts |= _wells(compound.flexibility.motions, sorting.wells, sorting.angles, values.shape)
     problems = weights.problems("".join(journal.failures[-1:]))
     problems += problems_of_mixing(parts, values, np.sum([batch.descents for batch in batches], axis=0))
     if tolerance is not None and (largest := max(one.stderr for one in conformers)) > tolerance:
@@ -62,9 +62,9 @@ def ensemble_of(
         failures=len(journal.failures),
         seconds=seconds,
         _frames=frames,
-        _topology=subject.model.topology,
-        _charge=subject.model.charge,
-        _kept=tuple(subject.flexibility.isomers_missing_from(frames[:1])),
+        _topology=compound.model.topology,
+        _charge=compound.model.charge,
+        _kept=tuple(compound.flexibility.isomers_missing_from(frames[:1])),
     )
 
 
@@ -85,10 +85,10 @@ def _wells(motions: list[Motion], wells: Array, angles: Array, shape: tuple[int,
 class _Tidying:
     """Takes the vibrations out of a frame, by a minimization on the guide that keeps it in its wells."""
 
-    def __init__(self, guide: Guide, subject: Subject) -> None:
-        self._flexibility = subject.flexibility
+    def __init__(self, guide: Guide, compound: Compound) -> None:
+        self._flexibility = compound.flexibility
         self._quartets = list(dict.fromkeys(motion.quartets[0] for motion in self._flexibility.motions))
-        self._dynamics = TrainingDynamics(guide, subject.region, self._quartets, 1)
+        self._dynamics = TrainingDynamics(guide, compound.region, self._quartets, 1)
 
     def __call__(self, frame: Array) -> Array:
         torsions = self._flexibility.torsions(frame[None], self._quartets)[0]

@@ -68,7 +68,7 @@ class Chain:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class ChainRun:
     """Consecutive frames of a chain."""
 
     positions: Array
@@ -80,7 +80,7 @@ class Stretch:
     """Its state at the end."""
 
 
-def run_chain(target: Target, chain: Chain, count: int, spacing: int, rng: np.random.Generator) -> Stretch:
+def run_chain(target: Target, chain: Chain, count: int, spacing: int, rng: np.random.Generator) -> ChainRun:
     """Draw `count` frames, with about `spacing` evaluations of the guide from one to the next."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the integrator's advice is for a user's own script
@@ -88,6 +88,11 @@ def run_chain(target: Target, chain: Chain, count: int, spacing: int, rng: np.ra
         if chain.steps is None:
             ladder.warm_up()
         return ladder.draw(count, spacing)
+
+
+def log_swap_ratios(kT: Array, energies: Array) -> Array:
+    """Return the logarithm of the Metropolis ratio for the swap of each rung with the next."""
+    return np.diff(1 / kT) * np.diff(energies)
 
 
 class _Ladder:
@@ -124,7 +129,7 @@ class _Ladder:
         for _ in range(_WARM_UP * rungs**2 // 2):
             self._sweep()
 
-    def draw(self, count: int, spacing: int) -> Stretch:
+    def draw(self, count: int, spacing: int) -> ChainRun:
         cost = _SUBSTEPS * self._trajectories.sum() + bool(self._pivots) * self._attempts.sum()
         frames, energies, self._descents = [], [], 0
         for _ in range(count):
@@ -133,7 +138,7 @@ class _Ladder:
             frames.append(self._positions[0].copy())
             energies.append(self._energies[0])
         chain = Chain(self._positions, self._steps, self._strategy, self._has_been_hot)
-        return Stretch(np.array(frames), np.array(energies), self._descents, chain)
+        return ChainRun(np.array(frames), np.array(energies), self._descents, chain)
 
     def _adopt(self, strategy: Strategy) -> None:
         """Darts lead between the wells of the lowest rung. Hot rungs need blind turns too, which find the others."""
@@ -171,8 +176,7 @@ class _Ladder:
     def _swap(self) -> None:
         self._sweeps += 1
         lower = np.arange(self._sweeps % 2, len(self._kT) - 1, 2)
-        log_ratios = np.diff(1 / self._kT)[lower] * np.diff(self._energies)[lower]
-        lower = lower[log_ratios > -self._rng.exponential(size=len(lower))]
+        lower = lower[log_swap_ratios(self._kT, self._energies)[lower] > -self._rng.exponential(size=len(lower))]
         for values in (self._positions, self._energies, self._has_been_hot):
             values[lower], values[lower + 1] = values[lower + 1], values[lower]
         self._descents += bool(self._has_been_hot[0])

@@ -1,6 +1,8 @@
 """Whether the chains have mixed, and agree. One chain's error bar cannot show a well that it has never left."""
 
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -16,8 +18,22 @@ _NAMED = 3
 
 
 def weighted_estimate(values: Array, weights: Array) -> Estimate:
-    """Return the weighted mean of chains in rows. Its error counts the weights and the chains' memory."""
-    return cautious_estimate(weighted(values, weights), 1)
+    """Return the weighted mean of chains in rows. Its error counts the weights and the chains' memory.
+
+    The noise of the weights can hide a slow memory, which the plain values show. So it has no more effective samples
+    than those have.
+    """
+    result, plain = cautious_estimate(weighted(values, weights), 1), cautious_estimate(values.astype(float), 1)
+    if not (variance := float(np.average((values - result.mean) ** 2, weights=weights))) or not result.stderr:
+        return result
+    samples = min(variance / result.stderr**2, plain.effective_samples)
+    return replace(
+        result,
+        stderr=math.sqrt(variance / samples),
+        asymptotic_variance=values.size * variance / samples,
+        effective_samples=samples,
+        converged=result.converged and samples >= FEWEST_SAMPLES,
+    )
 
 
 def problems_of_mixing(members: Mapping[str, Array], weights: Array, descents: Array) -> Iterator[str]:

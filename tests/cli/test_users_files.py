@@ -7,7 +7,7 @@ from pathlib import Path
 
 import openmm
 import pytest
-from helpers import DATA
+from helpers import DATA, extended
 
 from openmm_gke import cli as command_line
 
@@ -37,6 +37,11 @@ COMMANDS = {
         "compare double-well-1d --kinetic U2 --force-evaluations 100 --replicas 2 --tuning-budget 0.1 --out out",
         "",
         ("--observable 'distance(0, 9)'", "--kinetic nope"),
+    ),
+    "conformers": Command(
+        "conformers O --budget 100 --spacing 1 --chains 2 --seed 1 --out out",
+        "",
+        ("--solvent nope", "--temperature 25", "--chains 99", "--potential nope"),
     ),
     "reproduce": Command(line := "reproduce kinetic-energies --out out", line, ("--beta 2",)),
 }
@@ -69,9 +74,7 @@ def test_every_command_that_writes_is_listed():
     assert {name for name, module in command_line._COMMANDS.items() if writes(module)} == set(COMMANDS)
 
 
-@pytest.mark.parametrize(
-    "name", [*list(COMMANDS)[:3], pytest.param("compare", marks=pytest.mark.extended), "reproduce"]
-)
+@pytest.mark.parametrize("name", [*list(COMMANDS)[:3], *map(extended, ["compare", "conformers"]), "reproduce"])
 def test_a_command_replaces_only_its_own_files_and_removes_nothing_before_its_checks(cli, name):
     command = COMMANDS[name]
     cli(command.line)

@@ -61,8 +61,10 @@ def _has_depth(molecule: Any) -> bool:
 
 def _only_isomer(molecule: Any) -> Any:
     """Return the one stereoisomer that fits what is stated. A bridge may leave only one that can exist."""
-    stereo = rdkit("Chem.EnumerateStereoisomers")
-    candidates = stereo.EnumerateStereoisomers(molecule, stereo.StereoEnumerationOptions(maxIsomers=_TRIED_ISOMERS))
+    stereo = rdkit("Chem.rdEnumerateStereoisomers")
+    options = stereo.StereoEnumerationOptions()
+    options.maxIsomers, options.randomSeed = _TRIED_ISOMERS, 1
+    candidates = iter(stereo.StereoisomerEnumerator(molecule, options, False).next, None)
     isomers = list(itertools.islice(filter(None, map(_embedded, candidates)), _LISTED_ISOMERS))
     if not isomers:
         raise ValueError("RDKit finds no structure with these stereocentres; check them, or give 3D coordinates")
@@ -82,7 +84,7 @@ def _unstated(molecule: Any) -> list[str]:
             names.append(f"the double bond {bond.GetBeginAtomIdx()}={bond.GetEndAtomIdx()}")
         elif place.specified != chem.StereoSpecified.Specified:
             names.append(f"the stereocentre {place.centeredOn}")
-    return names
+    return names or ["a group of stereocentres"]
 
 
 def _embedded(molecule: Any) -> Any:

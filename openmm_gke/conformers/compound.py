@@ -25,7 +25,7 @@ _USE_A_GUIDED_RUN = "use add_guide with ExactLangevinIntegrator instead"
 
 
 @dataclass(frozen=True)
-class Subject:
+class Compound:
     """A Model of one molecule, and what it can do."""
 
     model: Model
