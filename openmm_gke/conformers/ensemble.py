@@ -79,8 +79,8 @@ class Ensemble:
     @cached_property
     def trajectory(self) -> mdtraj.Trajectory:
         """The frames, superposed. They are the guide's, and stand for the true potential only with `weights`."""
-        frames = mdtraj.Trajectory(self._frames, mdtraj.Topology.from_openmm(self._topology))
-        return frames.superpose(mdtraj.Trajectory(self.conformers[0].positions, frames.topology))
+        frames = _superposed(self._frames, self.conformers[0].positions)
+        return mdtraj.Trajectory(frames, mdtraj.Topology.from_openmm(self._topology))
 
     def average(self, observable: Observable | ArrayLike) -> Estimate:
         """Return the Boltzmann average of an observable, with an error that counts the weights and the chains' memory.
@@ -162,6 +162,14 @@ class Ensemble:
             notes += [*self.problems, "A larger budget adds frames, and can improve the guide."]
         title = f"Conformers at {self.temperature:g} K: {'' if self.converged else 'not '}converged."
         return "\n".join([title, aligned(rows), *bullets(notes)])
+
+
+def _superposed(frames: Array, reference: Array) -> Array:
+    """Turn each frame onto a centred `reference`, by Kabsch's method. mdtraj's prints errors for a flat molecule."""
+    frames = frames - frames.mean(axis=1, keepdims=True)
+    left, _, right = np.linalg.svd(frames.swapaxes(1, 2) @ reference)
+    left[:, :, -1] *= np.linalg.det(left @ right)[:, None]  # a mirror image would be another molecule
+    return frames @ left @ right
 
 
 def _letters() -> list[str]:

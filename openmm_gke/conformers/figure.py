@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from ..runs.panels import Panel, figure_of
 if TYPE_CHECKING:
     from .ensemble import Ensemble
 
-_MOST_PROFILES = 16
+_MOST_PROFILES, _TITLE_WIDTH = 16, 40
 _PIXELS = 900, 650
 
 
@@ -35,7 +36,7 @@ def _draw_molecule(molecule: Any, name: str, ax: Axes) -> None:
     flat = rdkit("Chem").RemoveHs(flat, sanitize=False)
     rdkit("Chem.rdDepictor").Compute2DCoords(flat)
     ax.imshow(rdkit("Chem.Draw").MolToImage(flat, _PIXELS))
-    ax.set_title(name, parse_math=False, wrap=True)
+    ax.set_title(textwrap.fill(name, _TITLE_WIDTH), parse_math=False)  # matplotlib's own wrapping parses a formula
     ax.set_axis_off()
 
 

@@ -1,8 +1,9 @@
-"""Samples a guide exactly: parallel tempering, with hybrid Monte Carlo and jumps on every rung of the ladder.
+"""Samples a guide exactly: parallel tempering, with hybrid Monte Carlo, jumps and flips on every rung of the ladder.
 
-A chain is one ladder of replicas, and its frames come from the lowest rung. Heat flips the rings and opens a folded
-molecule, so that jumps can turn its bonds. The rungs swap in the even-odd order, in which replicas travel furthest
-(Syed, Bouchard-Côté, Deligiannidis and Doucet, J. R. Stat. Soc. B 84, 321, 2022).
+A chain is one ladder of replicas, and its frames come from the lowest rung. Heat opens a folded molecule, so that
+jumps can turn its bonds, and crosses the barriers that no jump or flip is made for. The rungs swap in the even-odd
+order, in which replicas travel furthest (Syed, Bouchard-Côté, Deligiannidis and Doucet, J. R. Stat. Soc. B 84, 321,
+2022).
 """
 
 import math
@@ -24,6 +25,7 @@ from ..jumps.pivots import Pivots
 from ..jumps.proposal import Proposal, Strategy
 from ..jumps.rounds import SPREAD, run_round
 from ..programs.particles import Particles
+from .flips import flips_of
 
 HOTTEST = 1200.0
 """The top rung, in kelvin. A cyclohexane flips there within picoseconds."""
@@ -110,6 +112,7 @@ class _Ladder:
         self._integrator.setRandomNumberSeed(new_seed(rng))
         self._context = openmm.Context(system, self._integrator, openmm.Platform.getPlatform("Reference"))
         self._pivots = target.jumps and Pivots(target.jumps, Particles.of(system))
+        self._flips = flips_of(target.flexibility)
         self._positions, self._energies = chain.positions.copy(), np.zeros(rungs)
         self._steps = np.full(rungs, _FIRST_STEP) if chain.steps is None else chain.steps
         self._has_been_hot, self._descents, self._sweeps = np.resize(chain.has_been_hot, rungs), 0, 0
@@ -153,7 +156,7 @@ class _Ladder:
             if is_tuning:
                 was_accepted = not np.array_equal(positions, self._positions[rung])
                 self._steps[rung] *= math.exp(_TUNING_RATE * (was_accepted - _WANTED_ACCEPTANCE))
-            self._positions[rung], self._energies[rung] = self._jumped(rung, positions, kT)
+            self._positions[rung], self._energies[rung] = self._flipped(*self._jumped(rung, positions, kT), kT)
         self._swap()
 
     def _moved(self, rung: int, start: Array, trajectories: int) -> Array:
@@ -172,6 +175,14 @@ class _Ladder:
         moves = self._pivots, self._proposals[rung], int(self._attempts[rung])
         outcome = run_round(start, lambda positions: self._energy(positions) / kT, *moves, self._rng)
         return outcome.positions, outcome.energy * kT
+
+    def _flipped(self, positions: Array, energy: float, kT: float) -> tuple[Array, float]:
+        for flip in self._flips:
+            change = self._energy(flipped := flip(positions)) - energy
+            is_accepted = change < kT * self._rng.exponential()
+            if is_accepted and self._target.flexibility.are_same_isomer(positions, flipped):
+                positions, energy = flipped, energy + change
+        return positions, energy
 
     def _swap(self) -> None:
         self._sweeps += 1

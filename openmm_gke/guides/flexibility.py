@@ -103,6 +103,7 @@ class Flexibility:
         kept = {torsion: _KEPT[hindrance] for torsion, hindrance in torsions.items() if hindrance in _KEPT}
         pyramids = [corner for corner in region.molecule.corners() if self._volume(corner) > _PYRAMIDAL]
         amines = [corner for corner in pyramids if self._can_invert(corner[2])]
+        self.amines = [corner[2] for corner in amines]
         self.motions: list[Motion] = [
             *(self._rotation(torsion) for torsion, hindrance in torsions.items() if not hindrance),
             *self._ring_flips(small_rings),

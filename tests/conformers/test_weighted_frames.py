@@ -136,7 +136,7 @@ def always_fails(_):
         (lambda: {"system": lambda model: model}, "must return an openmm.System"),
         (lambda: {"model": "CCO"}, "systems.small_molecule"),
         (lambda: {"model": gke.systems.wca_fluid(27, 0.1)}, "model is periodic"),
-        (lambda: {"model": small_molecule("COCCOCCOCCOCCOCCO")}, "14 rotatable bonds, and the limit is 12"),
+        (lambda: {"model": small_molecule("COCCOCCOCCOCCOCCO")}, "15 rotatable bonds, and the limit is 12"),
         (lambda: {"temperature": 25}, "from 100 to 1200 K"),
         (lambda: {"budget": 99}, "budget must be an integer of at least 100"),
         (lambda: {"chains": 1}, "chains must be"),
