@@ -5,7 +5,7 @@
 acetamide          The time for its shares to ±0.03, against CREST's. Both use all cores.
 methylcyclohexane  The share of the axial chair.
 lidocaine          Whether two seeds agree.
-drugs              Five molecules against CREST, each on one core. CREST needs two hours for them.
+drugs              Five molecules against CREST, each on one core. CREST needs over an hour for them.
 intervals          How often the 95% intervals hold the shares of quadrature, for the tests' chain of five beads.
 dft                Ethanol with PySCF.
 
@@ -47,13 +47,14 @@ DRUGS = {
 RESULTS = Results("conformers")
 
 
-def sampled(name, smiles, seed=1, potential=None, **options):
-    """Return the Ensemble, and the seconds that it took from the SMILES string on."""
+def sampled(name, smiles, seed=1, potential=None, on_all_cores=False, **options):
+    """Return the Ensemble, and the seconds that it took from the SMILES string on. On one core that is CPU time."""
+    clock, options["executor"] = (time.perf_counter, None) if on_all_cores else (time.process_time, ThisProcess())
 
     def sample():
-        began, build = time.perf_counter(), potential or named_potential("GFN2-xTB", None)
+        began, build = clock(), potential or named_potential("GFN2-xTB", None)
         ensemble = gke.sample_conformers(build, small_molecule(smiles), seed=seed, progress=False, **options)
-        return ensemble, time.perf_counter() - began
+        return ensemble, clock() - began
 
     ensemble, seconds = kept(BUILD / f"conformers-{name}-{seed}.pickle", sample)
     print(f"\n{name}, seed {seed}, {len(ensemble.conformers[0].positions)} atoms, {seconds:.0f} s\n{ensemble}")
@@ -75,7 +76,7 @@ def acetamide():
         f"Whether the amide is near 0°: {is_near_zero(theirs['positions'])}"
     )
     for seed in (1, 2, 3):
-        ensemble, seconds = sampled("acetamide", ACETAMIDE, seed, tolerance=0.03)
+        ensemble, seconds = sampled("acetamide", ACETAMIDE, seed, on_all_cores=True, tolerance=0.03)
         share = ensemble.average(is_near_zero(ensemble.trajectory.xyz))
         print(
             f"Near 0°: {share.mean:.3f} +- {share.stderr:.3f}. Evaluations for an independent sample: "
@@ -86,12 +87,12 @@ def acetamide():
 
 def methylcyclohexane():
     for seed in (1, 2):
-        sampled("methylcyclohexane", "CC1CCCCC1", seed, budget=1000, executor=ThisProcess())
+        sampled("methylcyclohexane", "CC1CCCCC1", seed, budget=1000)
 
 
 def lidocaine():
     """The frames of both seeds are sorted together, so that a conformer is the same in both."""
-    ensembles = [sampled("lidocaine", LIDOCAINE, seed, budget=2000)[0] for seed in (1, 2)]
+    ensembles = [sampled("lidocaine", LIDOCAINE, seed, budget=5000, tolerance=0.03)[0] for seed in (1, 2)]
     labels = symmetries_of(LIDOCAINE).sort(np.concatenate([one.trajectory.xyz for one in ensembles])).conformers
     pairs = list(zip(ensembles, np.split(labels, [len(ensembles[0].weights)]), strict=True))
     largest = np.max([np.bincount(own, one.weights, labels.max() + 1) for one, own in pairs], axis=0)
@@ -107,11 +108,11 @@ def drugs():
     """A conformer of CREST's is missed if no frame has every angle near its own, under any symmetry."""
     for name, smiles in DRUGS.items():
         theirs = RESULTS.get(f"crest {name}", crest.search, smiles, 1)
-        ensemble, seconds = sampled(name, smiles, tolerance=0.03, executor=ThisProcess())
+        ensemble, seconds = sampled(name, smiles, tolerance=0.03)
         print(
-            f"CREST: {theirs['evaluations']} evaluations, {theirs['seconds']:.0f} s, {len(theirs['energies'])} "
+            f"CREST: {theirs['evaluations']} evaluations, {theirs['cpu_seconds']:.0f} s, {len(theirs['energies'])} "
             f"conformers. Ours over CREST's: evaluations {ensemble.evaluations / theirs['evaluations']:.4f}, time "
-            f"{seconds / theirs['seconds']:.3f}"
+            f"{seconds / theirs['cpu_seconds']:.3f}"
         )
         symmetries = symmetries_of(smiles)
         ours = symmetries.angles(ensemble.trajectory.xyz)
@@ -162,7 +163,7 @@ def pbe(model):
 
 
 def dft():
-    sampled("ethanol with PBE", "CCO", potential=pbe, budget=250, executor=ThisProcess())
+    sampled("ethanol with PBE", "CCO", potential=pbe, budget=250)
 
 
 if __name__ == "__main__":

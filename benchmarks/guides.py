@@ -47,11 +47,11 @@ class Case:
 
 
 CASES = {
-    "acetamide": Case(lambda: molecules.from_smiles(molecules.ACETAMIDE), 0, ()),
+    "acetamide": Case(lambda: systems.small_molecule(molecules.ACETAMIDE), 0, ()),
     "dipeptide": Case(systems.alanine_dipeptide, 5, ("plain", "prepared")),
     "solvated": Case(molecules.solvated_dipeptide, 2),
-    "lidocaine": Case(lambda: molecules.from_smiles(molecules.LIDOCAINE), 8, is_compared=True),
-    "nicotine": Case(lambda: molecules.from_smiles(molecules.NICOTINE), 6, is_compared=True),
+    "lidocaine": Case(lambda: systems.small_molecule(molecules.LIDOCAINE), 8, is_compared=True),
+    "nicotine": Case(lambda: systems.small_molecule(molecules.NICOTINE), 6, is_compared=True),
     "tripeptide": Case(molecules.tripeptide, 6, ("jumps",)),
 }
 

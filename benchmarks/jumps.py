@@ -23,7 +23,7 @@ import mdtraj
 import numpy as np
 import openmm
 from common import BUILD, Results, report, seconds_per_step
-from molecules import LIDOCAINE, capped, from_smiles, kept, minimized, solvated, solvated_dipeptide
+from molecules import LIDOCAINE, capped, kept, minimized, solvated, solvated_dipeptide
 from openmm import app, unit
 
 import openmm_gke as gke
@@ -36,7 +36,7 @@ KT, STEP, FRAME = 2.494339, 0.002, 50  # kJ/mol, ps, and steps between frames
 # The molecule, the bond, and the torsions at which a run starts in the second well, which is the one that is counted.
 HARD = {
     "phi of alanine dipeptide": (systems.alanine_dipeptide, "ALA2 N-CA (phi)", (60, -40)),
-    "amide of CCN(C)C(C)=O": (lambda: from_smiles("CCN(C)C(C)=O"), "LIG1 N2-C4", (90, 0)),
+    "amide of CCN(C)C(C)=O": (lambda: systems.small_molecule("CCN(C)C(C)=O"), "LIG1 N2-C4", (90, 0)),
     "amide of Ace-Pro-Nme": (lambda: capped(20, 1), "PRO2 C-N", (0, -20)),
 }
 
@@ -231,7 +231,7 @@ def others():
     jumping, plain, learning, counts = results.get("hopeless", cost_of_hopeless_jumps)
     report("The dipeptide in water, time with jumps over time without", jumping, plain)
     print(f"Learning took as long as {learning / np.mean(plain) * STEP:.1f} ps. Attempts and successes: {counts}")
-    lidocaine = kept(BUILD / "jumps-lidocaine.pickle", lambda: from_smiles(LIDOCAINE))
+    lidocaine = kept(BUILD / "jumps-lidocaine.pickle", lambda: systems.small_molecule(LIDOCAINE))
     leucine = kept(BUILD / "jumps-leucine.pickle", lambda: solvated(capped(19, 1)))
     names = [atom.name for atom in leucine.topology.atoms()]
     side_chain = [(names.index(first), names.index(second)) for first, second in (("CA", "CB"), ("CB", "CG"))]

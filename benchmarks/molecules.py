@@ -2,7 +2,6 @@
 
 import pickle
 
-import numpy as np
 import openmm
 from common import TEST_PDB
 from openmm import app, unit
@@ -79,38 +78,3 @@ def solvated(peptide):
     system.setDefaultPeriodicBoxVectors(*state.getPeriodicBoxVectors())
     modeller.topology.setPeriodicBoxVectors(state.getPeriodicBoxVectors())
     return systems.Model(system, modeller.topology, state.getPositions(asNumpy=True))
-
-
-def from_smiles(smiles):
-    """Any molecule, with the parameters of MMFF94 put into the forms of OpenMM's standard Forces."""
-    from rdkit import Chem
-    from rdkit.Chem import AllChem
-
-    molecule = Chem.AddHs(Chem.MolFromSmiles(smiles))
-    AllChem.EmbedMolecule(molecule, randomSeed=1)
-    mmff, system, topology = AllChem.MMFFGetMoleculeProperties(molecule), openmm.System(), app.Topology()
-    bonds, angles = openmm.HarmonicBondForce(), openmm.HarmonicAngleForce()
-    torsions, pairs = openmm.PeriodicTorsionForce(), openmm.NonbondedForce()
-    residue, atoms = topology.addResidue("LIG", topology.addChain()), []
-    for i, atom in enumerate(molecule.GetAtoms()):
-        element, (_, _, distance, depth) = (
-            app.Element.getByAtomicNumber(atom.GetAtomicNum()),
-            mmff.GetMMFFVdWParams(i, i),
-        )
-        atoms.append(topology.addAtom(f"{element.symbol}{i}", element, residue))
-        system.addParticle(element.mass)
-        pairs.addParticle(mmff.GetMMFFPartialCharge(i), 0.085 * distance, 4.184 * depth)
-    for i, j in Chem.FindAllPathsOfLengthN(molecule, 2, useBonds=False, useHs=True):
-        _, stiffness, length = mmff.GetMMFFBondStretchParams(molecule, i, j)
-        bonds.addBond(i, j, length / 10, 60221 * stiffness)  # from mdyn/Å
-        topology.addBond(atoms[i], atoms[j])
-    for chain in Chem.FindAllPathsOfLengthN(molecule, 3, useBonds=False, useHs=True):
-        _, stiffness, degrees = mmff.GetMMFFAngleBendParams(molecule, *chain)
-        angles.addAngle(*chain, np.radians(degrees), 602.21 * stiffness)
-    for chain in Chem.FindAllPathsOfLengthN(molecule, 4, useBonds=False, useHs=True):
-        for order, height in enumerate((mmff.GetMMFFTorsionParams(molecule, *chain) or [0])[1:], start=1):
-            torsions.addTorsion(*chain, order, np.pi if order == 2 else 0, 2.092 * height)
-    pairs.createExceptionsFromBonds([(first.index, second.index) for first, second in topology.bonds()], 0.75, 0.5)
-    for force in (bonds, angles, torsions, pairs):
-        system.addForce(force)
-    return minimized(system, topology, molecule.GetConformer().GetPositions() / 10)

@@ -80,8 +80,8 @@ class Compound:
             return system
         return partial(system, self.model)
 
-    def check_potential(self, system: Any) -> None:
-        """Raise unless `system` is a potential for this molecule alone, in which every atom moves freely."""
+    def checked_potential(self, system: Any) -> openmm.System:
+        """Return `system` if it is a potential for this molecule alone, in which every atom moves freely."""
         if not isinstance(system, openmm.System):
             raise ValueError(f"the function must return an openmm.System, got {system!r:.80}")
         _check_is_alone("system", system)
@@ -94,6 +94,7 @@ class Compound:
         if has_guide(system):
             raise ValueError("system has a guide already; create the System anew, since sample_conformers fits its own")
         check_charge(system, self.model.charge)
+        return system
 
 
 def _check_is_alone(name: str, system: openmm.System) -> None:

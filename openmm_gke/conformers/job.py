@@ -25,6 +25,7 @@ _TRAINING_SHARE, _TRAINING_FRAMES_FOR_AN_ATOM, _FEWEST_TRAINING_FRAMES = 1 / 3, 
 _FEWEST_FRAMES_TO_FIT = 10
 _FRAMES_IN_A_STRETCH = 30, 100  # at first, when the guide may be poor, and at most
 _POOR_EFFICIENCY, _USEFUL_GAIN = 0.4, 1.2
+_CAUTIOUS_EFFICIENCY = 0.05  # is assumed of a new guide, since more frames of the old one may also thin a tail
 
 
 class Job:
@@ -86,8 +87,8 @@ class Job:
         if len(stored := journal.labelled(TRAINING, TRAINING)) >= _FEWEST_FRAMES_TO_FIT:
             self._fit.add(stored)
         if left >= _FEWEST_FRAMES_TO_FIT or not self._fit.guide.frames:
-            arguments = compound.region, compound.flexibility, [], False, self._temperature
-            explorations = [Exploration(*arguments, rng) for rng in self._rng.spawn(chains)]
+            explorer = partial(Exploration, compound.region, compound.flexibility, [], False, self._temperature)
+            explorations = [explorer(rng) for rng in self._rng.spawn(chains)]
             store = partial(self._store, TRAINING, range(budget))
             train(self._fit, partial(self._explore, explorations), self._labelling, max(left, 30), store)
             journal.commit()
@@ -107,8 +108,9 @@ class Job:
     def _is_worth_improving(self, left: int) -> bool:
         """A new guide makes the frames so far worthless for the result, so the rest must make up for them."""
         weights = self.weights()
-        if weights.faults_of_the_guide():
-            is_affordable = left >= 2 * FEWEST_EFFECTIVE_FRAMES
+        if weights.is_in_a_false_well or weights.has_a_heavy_tail:
+            lost = 0 if weights.is_in_a_false_well else weights.effective_frames
+            is_affordable = left >= max(2 * FEWEST_EFFECTIVE_FRAMES, lost / _CAUTIOUS_EFFICIENCY)
         else:
             has_paid = not self._number or weights.efficiency > _USEFUL_GAIN * self.weights(self._number - 1).efficiency
             is_affordable = has_paid and weights.efficiency < _POOR_EFFICIENCY and left >= 3 * weights.misses.size

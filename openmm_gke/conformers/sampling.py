@@ -102,19 +102,19 @@ def sample_conformers(
     chains = integer("chains", chains, 2, min(MOST_CHAINS, budget // _LEAST_BUDGET_FOR_A_CHAIN))
     compound = Compound.of(model)
     build = compound.builder(system)
-    compound.check_potential(potential := build() if build else system)
+    potential = compound.checked_potential(build() if build else system)
 
     with ExitStack() as stack:
         pool = stack.enter_context(local_processes()) if executor is None else checked_executor(executor)
         workers = _workers(pool, potential, build, is_needed=executor is not None)
-        expensive = ExpensiveEnergy(potential, [*filter(has_energy, potential.getForces())], None)
+        expensive = ExpensiveEnergy(potential, [force for force in potential.getForces() if has_energy(force)], None)
         path = None if directory is None else Path(directory) / NAME
         journal, seconds = stack.enter_context(_opened(path, overwrite, compound, kelvin, expensive))
         labelling = Labelling(expensive, compound.region.atoms, compound.positions, workers, seconds)
         options = {"total": budget, "initial": min(budget, journal.evaluations), "unit": "evaluation"}
         bar = stack.enter_context(progress_bar(desc="Sampling conformers", disable=not progress, **options))
         # A job that goes on must not repeat its random numbers.
-        rng = np.random.default_rng([rng.integers(2**63), journal.evaluations, len(journal.batches)])
+        rng = np.random.default_rng([int(rng.integers(2**63)), journal.evaluations, len(journal.batches)])
         job = Job(compound, kelvin, journal, labelling, pool, rng, bar.update)
 
         def result() -> Ensemble:

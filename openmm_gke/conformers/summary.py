@@ -41,8 +41,8 @@ def ensemble_of(
         centre = np.angle(values[inside] @ np.exp(1j * angles))
         typical = frames[inside.ravel()][np.cos(angles - centre).sum(axis=1).argmax()]
         degrees = {name: math.degrees(centre[place]) for place, name in enumerate(names) if telling[place]}
-        free_energy = (BOLTZMANN * temperature * part for part in _log_ratio(members[0], inside, values))
-        conformers.append(Conformer(share.mean, share.stderr, *free_energy, degrees, tidy(typical)))
+        free_energy, error = (BOLTZMANN * temperature * part for part in _log_ratio(members[0], inside, values))
+        conformers.append(Conformer(share.mean, share.stderr, free_energy, error, degrees, tidy(typical)))
 
     parts = {f"conformer {rank}": inside for rank, inside in enumerate(members, start=1)}
     parts |= _wells(compound.flexibility.motions, sorting.wells, sorting.angles, values.shape)

@@ -111,7 +111,7 @@ class _Ladder:
         self._integrator = GHMCIntegrator(target.temperature, 0, _FIRST_STEP, system, None, "HF", substeps=_SUBSTEPS)
         self._integrator.setRandomNumberSeed(new_seed(rng))
         self._context = openmm.Context(system, self._integrator, openmm.Platform.getPlatform("Reference"))
-        self._pivots = target.jumps and Pivots(target.jumps, Particles.of(system))
+        self._pivots = Pivots(target.jumps, Particles.of(system)) if target.jumps else None
         self._flips = flips_of(target.flexibility)
         self._positions, self._energies = chain.positions.copy(), np.zeros(rungs)
         self._steps = np.full(rungs, _FIRST_STEP) if chain.steps is None else chain.steps
@@ -145,10 +145,10 @@ class _Ladder:
 
     def _adopt(self, strategy: Strategy) -> None:
         """Darts lead between the wells of the lowest rung. Hot rungs need blind turns too, which find the others."""
-        self._strategy, self._proposals = strategy, []
-        for rung in range(len(self._kT) if self._pivots else 0):
-            blind_weight = strategy.blind_weight * (1 + 5 * rung)
-            self._proposals.append(Proposal(strategy.darts, blind_weight, self._pivots.partners, SPREAD))
+        self._strategy = strategy
+        if self._pivots:
+            weights = (strategy.blind_weight * (1 + 5 * rung) for rung in range(len(self._kT)))
+            self._proposals = [Proposal(strategy.darts, blind, self._pivots.partners, SPREAD) for blind in weights]
 
     def _sweep(self, is_tuning: bool = False) -> None:
         for rung, kT in enumerate(self._kT):

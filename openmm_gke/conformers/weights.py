@@ -47,21 +47,26 @@ class Weights:
         count = int(min(len(lowest) / 5, 3 * math.sqrt(len(lowest))))
         return float(np.mean(lowest[count] - lowest[:count])) if count else math.inf
 
-    def faults_of_the_guide(self) -> list[str]:
-        """Say what only a better guide can cure."""
-        faults = []
-        if self.tail > _HEAVIEST_TAIL:
-            faults.append(
-                f"A few frames carry too much of the weight: its tail index is {self.tail:.2f}, and must be below "
-                f"{_HEAVIEST_TAIL}. The guide does not follow the potential closely enough."
-            )
-        if (offset := float(np.nanmedian(self.misses))) > _LARGEST_OFFSET:
-            faults.append(f"The chains sit in a false well of the guide, which is {offset:.0f} kT too deep.")
-        return faults
+    @property
+    def has_a_heavy_tail(self) -> bool:
+        return self.tail > _HEAVIEST_TAIL
+
+    @property
+    def is_in_a_false_well(self) -> bool:
+        """Whether most frames lie where the guide is far too low. Their weights can be even, and yet mean nothing."""
+        return bool(np.nanmedian(self.misses) > _LARGEST_OFFSET)
 
     def problems(self, failure: str) -> list[str]:
         """Say why they cannot be trusted. `failure` is the message of an evaluation that has failed."""
-        problems = self.faults_of_the_guide()
+        problems = []
+        if self.has_a_heavy_tail:
+            problems.append(
+                f"A few frames carry too much of the weight: its tail index is {self.tail:.2f}, and must be below "
+                f"{_HEAVIEST_TAIL}. The guide does not follow the potential closely enough."
+            )
+        if self.is_in_a_false_well:
+            depth = np.nanmedian(self.misses)
+            problems.append(f"The chains sit in a false well of the guide, which is {depth:.0f} kT too deep.")
         if self.effective_frames < FEWEST_EFFECTIVE_FRAMES:
             problems.append(
                 f"The weights leave {self.effective_frames:.0f} effective frames of {self.misses.size}, and "

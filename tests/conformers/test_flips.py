@@ -22,7 +22,8 @@ def test_a_flip_needs_no_more_than_the_metropolis_test(smiles, count):
     flexibility = Compound.of(small_molecule(smiles)).flexibility
     start = flexibility.relaxed + np.random.default_rng(1).normal(0, 0.002, flexibility.relaxed.shape)
     bonds, quartets = np.array(flexibility.structure.graph.bonds), [one.quartets[0] for one in flexibility.motions]
-    assert len(flips := flips_of(flexibility)) == count
+    flips = flips_of(flexibility)
+    assert len(flips) == count
     for flip in flips:
         end, nudges = flip(start), 1e-6 * np.eye(start.size).reshape(-1, *start.shape)
         jacobian = [(flip(start + nudge) - flip(start - nudge)).ravel() / 2e-6 for nudge in nudges]
