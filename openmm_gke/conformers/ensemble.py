@@ -145,7 +145,7 @@ class Ensemble:
         columns = dict(zip(_letters(), self.conformers[0].angles, strict=False))
         rows = [("conformer", "share", "free energy (kJ/mol)", *columns)]
         for rank, one in enumerate(self._shown, start=1):
-            errors = with_error(one.share, one.stderr), with_error(one.free_energy, one.free_energy_stderr)
+            errors = f"{one.share:.3f} ± {one.stderr:.3f}", with_error(one.free_energy, one.free_energy_stderr)
             rows.append((str(rank), *errors, *(f"{degrees:.0f}" for degrees in one.angles.values())))
         if others := self.conformers[len(self._shown) :]:
             rows.append((f"{len(others)} more", f"{sum(one.share for one in others):.3f}", *[""] * (1 + len(columns))))

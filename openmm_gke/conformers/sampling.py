@@ -111,7 +111,8 @@ def sample_conformers(
         path = None if directory is None else Path(directory) / NAME
         journal, seconds = stack.enter_context(_opened(path, overwrite, compound, kelvin, expensive))
         labelling = Labelling(expensive, compound.region.atoms, compound.positions, workers, seconds)
-        options = {"total": budget, "initial": min(budget, journal.evaluations), "unit": "evaluation"}
+        # Evaluations come in bursts, so only the mean rate tells the time that is left.
+        options = {"total": budget, "initial": min(budget, journal.evaluations), "unit": "evaluation", "smoothing": 0}
         bar = stack.enter_context(progress_bar(desc="Sampling conformers", disable=not progress, **options))
         # A job that goes on must not repeat its random numbers.
         rng = np.random.default_rng([int(rng.integers(2**63)), journal.evaluations, len(journal.batches)])

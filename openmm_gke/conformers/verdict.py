@@ -40,7 +40,7 @@ def problems_of_mixing(members: Mapping[str, Array], weights: Array, descents: A
     """Say why the shares cannot be trusted. `members` tells which frames lie in each conformer and in each well."""
     if descents.min() < _FEWEST_DESCENTS:
         yield (
-            f"In one chain only {descents.min()} structures came down from the highest temperature, and "
+            f"Too few structures came down from the highest temperature: {descents.min()} in one chain, where "
             f"{_FEWEST_DESCENTS} are needed. So a well may have been missed."
         )
     major = {name: inside for name, inside in members.items() if _is_major(inside, weights)}

@@ -45,7 +45,7 @@ def test_chains_that_disagree_or_are_slow_do_not(options, message):
 
 
 def test_a_ladder_that_nothing_comes_down_is_a_problem_even_if_all_chains_agree():
-    assert "only 0 structures came down" in problems(*chains_with([0] * 4, np.random.default_rng(1)), descents=0)
+    assert "temperature: 0 in one chain" in problems(*chains_with([0] * 4, np.random.default_rng(1)), descents=0)
 
 
 @pytest.mark.parametrize("spread", [0.5, 1])
