@@ -189,6 +189,6 @@ def test_xtb_gives_the_mean_energy_of_langevin_middle():
             values.append(simulation.context.getState(energy=True).getPotentialEnergy()._value / KT)
         return np.reshape(values[20:], (20, -1)).mean(axis=1)
 
-    ours, control = energies(True, 300, 300), energies(False, 1000, 10)
+    ours, control = energies(True, 1200, 300), energies(False, 1000, 10)
     error = np.sqrt((ours.var(ddof=1) + control.var(ddof=1)) / 20)
     assert abs(ours.mean() - control.mean()) < 5 * error < 1.2

@@ -43,7 +43,7 @@ def miss_of_the_profile():
     other.getForce(2).setEnergyFunction("2*cos(3*theta) - 6*cos(theta)")
     cheap = harmonic_chain("classical")
     add_guide(system, cheap, load=add_guide(with_the_python_force_of(other)[0], cheap, budget=200))
-    found = after_the_recipe("torsion-profile", system=system, model=chain_model(), atoms=[0, 1, 2, 3], frames=40)
+    found = after_the_recipe("torsion-profile", system=system, model=chain_model(), atoms=[0, 1, 2, 3], frames=100)
     theta = np.linspace(-np.pi, np.pi, 18 * 100, endpoint=False).reshape(18, 100) + np.pi / 1800
     exact = -KT * np.log(np.exp(-(2 * np.cos(3 * theta) + 2 * np.cos(theta) + np.sin(2 * theta)) / KT).sum(axis=1))
     error = np.sqrt(np.mean(found["error"] ** 2))

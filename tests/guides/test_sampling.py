@@ -97,7 +97,7 @@ def test_control_a_program_that_leaves_out_the_slow_force_misses(wrong_guide, mo
 def chain_under_pressure():
     """Return the true and the expensive System, and the latter's function. Its energy depends on the volume too."""
     true = chain(is_true=True)
-    true.addForce(openmm.CustomVolumeForce("20*v"))
+    true.addForce(openmm.CustomVolumeForce("40*v"))
     expensive, stand_in = with_the_python_force_of(copy.deepcopy(true))
     for system in (true, expensive):
         system.addForce(openmm.CustomVolumeForce("20*(v - 8)^2"))
@@ -133,7 +133,7 @@ def differences_under_pressure(way, guide):
         assert standard_error(a) > 0
         assert TOLERANCE * error < b.mean() / 2
         differences.append(abs(a.mean() - b.mean()) / error)
-    assert TOLERANCE * standard_error(v) < 0.25  # half of what the expensive Force shifts the volume by
+    assert TOLERANCE * standard_error(v) < 0.5  # half of what the expensive Force shifts the volume by
     return differences
 
 
