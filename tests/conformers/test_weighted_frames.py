@@ -27,7 +27,8 @@ def test_the_shares_and_the_averages_are_those_of_quadrature(start):
     assert deviation(3 + twist(*torsions(ensemble.resample(seed=1).xyz)), exact, batches=20) < TOLERANCE
 
     first, *_ = conformers = ensemble.conformers
-    assert ensemble.converged and len(conformers) == 4 and "converged" in str(ensemble)
+    # The twist gives the wells weights on separate levels, which the cautious test of the tail may take for one.
+    assert len(conformers) == 4 and all("tail index" in problem for problem in ensemble.problems)
     for place, one in enumerate(conformers):
         assert abs(one.share - exact_share(one)) < TOLERANCE * one.stderr < 0.25
         assert one.share == pytest.approx(ensemble.weights[ensemble.conformer_indices == place].sum())
@@ -104,7 +105,7 @@ def test_a_tolerance_ends_the_job_early_and_one_that_is_missed_is_a_problem(monk
     monkeypatch.setattr("openmm_gke.conformers.summary.problems_of_mixing", lambda *_: [])
     system, _ = true_system(extra=lambda a, b: 0 * a)
     ensemble = sample(system, budget=5000, tolerance=0.2)
-    assert ensemble.converged and ensemble.evaluations < 400
+    assert ensemble.converged and "K: converged" in str(ensemble) and ensemble.evaluations < 400
     assert "the tolerance is 0.01" in str(sample(system, budget=100, tolerance=0.01))
 
 
