@@ -96,7 +96,7 @@ def after(seconds):
 
 
 def angles_of(frames, atoms):
-    return torsion_angles(np.moveaxis(frames, 0, 1), np.array([atoms]))[0]
+    return torsion_angles(frames, np.array([atoms]))[:, 0]
 
 
 def with_counter(system):
