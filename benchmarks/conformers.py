@@ -1,11 +1,12 @@
 """What `sample_conformers` costs and finds, for docs/background/conformers.md. `crest` must be on the PATH.
 
-    python benchmarks/conformers.py [acetamide] [methylcyclohexane] [lidocaine] [drugs] [intervals] [dft]
+    python benchmarks/conformers.py [acetamide] [methylcyclohexane] [lidocaine] [drugs] [large] [intervals] [dft]
 
 acetamide          The time for its shares to ±0.03, against CREST's. Both use all cores.
 methylcyclohexane  The share of the axial chair.
-lidocaine          Whether two seeds agree.
+lidocaine          Whether two seeds agree, with a large budget and a small one.
 drugs              Five molecules against CREST, each on one core. CREST needs over an hour for them.
+large              Three molecules that are larger or more flexible than lidocaine.
 intervals          How often the 95% intervals hold the shares of quadrature, for the tests' chain of five beads.
 dft                Ethanol with PySCF.
 
@@ -43,6 +44,11 @@ DRUGS = {
     "piracetam": "NC(=O)CN1CCCC1=O",
     "metronidazole": "Cc1ncc([N+](=O)[O-])n1CCO",
     "amphetamine": "C[C@H](N)Cc1ccccc1",
+}
+LARGE = {
+    "testosterone": "C[C@]12CC[C@H]3[C@@H](CCC4=CC(=O)CC[C@]34C)[C@@H]1CC[C@@H]2O",
+    "atenolol": "CC(C)NC[C@H](O)COc1ccc(CC(N)=O)cc1",
+    "trialanine": "CC(=O)N[C@@H](C)C(=O)N[C@@H](C)C(=O)N[C@@H](C)C(=O)NC",
 }
 RESULTS = Results("conformers")
 
@@ -91,9 +97,13 @@ def methylcyclohexane():
 
 
 def lidocaine():
-    """The frames of both seeds are sorted together, so that a conformer is the same in both."""
-    ensembles = [sampled("lidocaine", LIDOCAINE, seed, budget=5000, tolerance=0.03)[0] for seed in (1, 2)]
-    labels = symmetries_of(LIDOCAINE).sort(np.concatenate([one.trajectory.xyz for one in ensembles])).conformers
+    for name, budget, tolerance in (("lidocaine", 5000, 0.03), ("rough lidocaine", 2000, 0.05)):
+        compare(LIDOCAINE, [sampled(name, LIDOCAINE, seed, budget=budget, tolerance=tolerance)[0] for seed in (1, 2)])
+
+
+def compare(smiles, ensembles):
+    """Print the major shares of two Ensembles. Their frames are sorted together, so that a conformer is the same."""
+    labels = symmetries_of(smiles).sort(np.concatenate([one.trajectory.xyz for one in ensembles])).conformers
     pairs = list(zip(ensembles, np.split(labels, [len(ensembles[0].weights)]), strict=True))
     largest = np.max([np.bincount(own, one.weights, labels.max() + 1) for one, own in pairs], axis=0)
     for label in np.argsort(-largest)[: np.count_nonzero(largest > 0.05)]:
@@ -123,6 +133,11 @@ def drugs():
                     f"  {energy:.1f} kJ/mol, at {np.degrees(angles).round()}: {is_near.sum() or 'MISSED, with no'} "
                     f"frames near it, whose weight is {ensemble.weights[is_near].sum():.3f}"
                 )
+
+
+def large():
+    for name, smiles in LARGE.items():
+        sampled(name, smiles, tolerance=0.03)
 
 
 def misses_of_the_beads(seed):
@@ -167,5 +182,5 @@ def dft():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("acetamide", "methylcyclohexane", "lidocaine", "drugs", "intervals", "dft"):
+    for part in sys.argv[1:] or ("acetamide", "methylcyclohexane", "lidocaine", "drugs", "large", "intervals", "dft"):
         globals()[part]()
